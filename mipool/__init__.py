@@ -1,0 +1,33 @@
+"""Spare parts and maintenance workers for a service network with partial pooling.
+
+The names in ``__all__`` are the public API; the subpackages are not.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `mipool --help` does not wait for numba and Pyomo.
+_HOMES = {
+    "Evaluation": "problem.evaluation",
+    "InputError": "problem.errors",
+    "InputWarning": "problem.errors",
+    "Instance": "problem.instance",
+    "Plan": "problem.plan",
+    "Result": "problem.result",
+    "evaluate": "evaluation.plans",
+    "read": "files.instances",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mipool' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"mipool.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Rigorous bounds, complete lists of columns, and the MILP that proves an optimum."""

@@ -1,0 +1,1 @@
+"""TOML, JSON, CSV and XLSX, to and from the same records."""

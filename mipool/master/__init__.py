@@ -1,0 +1,1 @@
+"""Choosing among columns that are already known, with HiGHS."""

@@ -1,0 +1,1 @@
+"""The question and its answer: instance, network, resources, plan and result."""

@@ -1,0 +1,75 @@
+"""How much of each resource each warehouse holds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from mipool.problem.arrays import Ints
+from mipool.problem.instance import Instance
+from mipool.problem.resource import Column
+from mipool.problem.schema import WORKERS
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``stock[part][warehouse]``, ``hold_back[part][local]`` and ``workers[warehouse]``.
+
+    What is left out is 0, or for a hold-back the instance's ``min_hold_back``.
+    """
+
+    stock: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    hold_back: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    workers: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Build from a plan's keys, or from a result that holds a plan."""
+        return cls(**data.get("plan", data))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "stock": {part: dict(levels) for part, levels in self.stock.items()},
+            "hold_back": {part: dict(levels) for part, levels in self.hold_back.items()},
+            "workers": dict(self.workers),
+        }
+
+    @classmethod
+    def from_columns(cls, instance: Instance, columns: Sequence[Column]) -> Self:
+        """Build from one column for each resource."""
+        return from_levels(instance, [c.stock for c in columns], [c.hold_back for c in columns])
+
+
+def as_plan(plan: Any) -> Plan:
+    """The plan in a `Plan`, a `Result`, or the dict of either."""
+    plan = getattr(plan, "plan", plan)
+    return plan if isinstance(plan, Plan) else Plan.from_dict(plan)
+
+
+def from_levels(instance: Instance, stock: Sequence[Ints] | Ints, hold_back: Sequence[Ints] | Ints) -> Plan:
+    """The plan of ``stock[resource, site]`` and ``hold_back[resource, site]``."""
+    sites = instance.network.sites
+    held, kept = {}, {}
+    for resource, levels, holds in zip(instance.resources, stock, hold_back, strict=True):
+        held[resource.name] = {sites[w]: int(levels[w]) for w in np.flatnonzero(levels)}
+        stated = np.flatnonzero((holds > 0) | (holds != resource.min_hold))
+        if len(stated):
+            kept[resource.name] = {sites[w]: int(holds[w]) for w in stated}
+    workers = held.pop(WORKERS, {})
+    return Plan(held, kept, workers)
+
+
+def to_levels(instance: Instance, plan: Plan) -> tuple[Ints, Ints]:
+    """``stock[resource, site]`` and ``hold_back[resource, site]``."""
+    site_of = {name: w for w, name in enumerate(instance.network.sites)}
+    stock = np.zeros((len(instance.resources), len(site_of)), np.int64)
+    hold_back = np.zeros_like(stock)
+    for r, resource in enumerate(instance.resources):
+        hold_back[r] = resource.min_hold
+        levels = plan.workers if resource.name == WORKERS else plan.stock.get(resource.name, {})
+        for site, level in levels.items():
+            stock[r, site_of[site]] = level
+        for site, level in plan.hold_back.get(resource.name, {}).items():
+            hold_back[r, site_of[site]] = level
+    return stock, hold_back

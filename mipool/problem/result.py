@@ -1,0 +1,131 @@
+"""The answer to an instance, and how sure it is."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from mipool.problem.evaluation import Evaluation
+from mipool.problem.instance import Instance
+from mipool.problem.plan import Plan
+from mipool.problem.resource import Evaluator
+from mipool.problem.schema import FORMAT
+
+OPTIMALITY_GAP = 1e-6
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+def relative_gap(cost: float | None, lower_bound: float | None) -> float | None:
+    if cost is None or lower_bound is None:
+        return None
+    return max(0.0, (cost - lower_bound) / cost) if cost > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The best checked cost and the best bound at one moment of a run."""
+
+    seconds: float
+    stage: str
+    cost: float | None
+    lower_bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.cost, self.lower_bound)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Where a heuristic stood after a stage. ``evaluation`` says whether the cost is an estimate."""
+
+    name: str
+    seconds: float
+    cost: float | None
+    evaluation: Evaluator
+    trace: tuple[float, ...] = ()  # the best cost after each of the stage's iterations
+
+
+@dataclass(frozen=True)
+class Unserved:
+    """A group whose target stands in the way of every plan."""
+
+    group: str
+    max_wait: float
+    best_wait: float  # no plan gives this group a shorter wait
+    limits: tuple[str, ...]  # the caps in the way
+    reason: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """``details`` holds the plan's cost split, fill rates and shares, and is None without a plan."""
+
+    instance: Instance = field(repr=False)
+    status: Status
+    details: Evaluation | None = field(repr=False)
+    lower_bound: float | None
+    method: str
+    seed: int
+    seconds: float
+    stopped_by: Literal["time_limit", "interrupt", "gap", "effort"] | None = None
+    target_prices: dict[str, float] = field(default_factory=dict)  # estimated cost of a 1% tighter target
+    unserved: tuple[Unserved, ...] = ()
+    notes: tuple[str, ...] = ()
+    stages: tuple[Stage, ...] = field(default=(), repr=False)
+    history: tuple[Progress, ...] = field(default=(), repr=False)
+    start: Evaluation | None = field(default=None, repr=False)  # the plan to beat, priced
+    unchecked_plan: Plan | None = field(default=None, repr=False)  # kept when a stop came before any check
+    format: int = FORMAT
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.details.plan if self.details else None
+
+    @property
+    def cost(self) -> float | None:
+        return self.details.cost if self.details else None
+
+    @property
+    def waiting_time(self) -> dict[str, float] | None:
+        return self.details.waiting_time if self.details else None
+
+    @property
+    def evaluation(self) -> Evaluator | None:
+        return self.details.evaluation if self.details else None
+
+    @property
+    def gap(self) -> float | None:
+        """With a simulated cost, this uses the top of the cost's interval."""
+        return relative_gap(self.details.cost_ceiling if self.details else None, self.lower_bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result file's keys."""
+        details = self.details.to_dict() if self.details else {}
+        start = self.start.to_dict() if self.start else {}
+        start_keys = ("cost", "waiting_time", "feasible", "evaluation", "violations", "plan")
+        return {
+            "format": self.format,
+            "instance": self.instance.name,
+            "status": self.status,
+            "cost": self.cost,
+            "lower_bound": self.lower_bound,
+            "gap": self.gap,
+            "gap_is_statistical": self.evaluation == "simulated",
+            "waiting_time": self.waiting_time,
+            "evaluation": self.evaluation,
+            "method": self.method,
+            "seed": self.seed,
+            "seconds": self.seconds,
+            "stopped_by": self.stopped_by,
+            "notes": list(self.notes),
+            "unserved": [asdict(group) for group in self.unserved],
+            "target_prices": {"basis": "marginal estimate", "one_percent_tighter": self.target_prices},
+            **{
+                key: details.get(key)
+                for key in ("half_width", "cost_split", "utilisation", "plan", "resource_cost", "fill_rate")
+            },
+            "unchecked_plan": self.unchecked_plan.to_dict() if self.unchecked_plan else None,
+            "start": {key: start[key] for key in start_keys} if start else None,
+            "stages": [asdict(stage) for stage in self.stages],
+            "history": [asdict(point) for point in self.history],
+        }

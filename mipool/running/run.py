@@ -1,0 +1,85 @@
+"""One run of a method: its clock, seed and cores, and the best answer so far."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from mipool.problem.arrays import Floats
+from mipool.problem.evaluation import Evaluation
+from mipool.problem.plan import Plan
+from mipool.problem.resource import Evaluator
+from mipool.problem.result import OPTIMALITY_GAP, Progress, Stage, relative_gap
+from mipool.running.clock import Clock
+from mipool.running.spread import Spread, Threads
+
+
+@dataclass
+class Ledger:
+    """Methods write here as they go, so that a stop at any moment loses nothing."""
+
+    on_progress: Callable[[Progress], None] | None = None
+    best: Evaluation | None = None
+    lower_bound: float | None = None
+    unchecked: Plan | None = None  # the latest plan that still waits for its check
+    prices: Floats | None = None  # [group], the latest LP prices of a unit of wait
+    stages: list[Stage] = field(default_factory=list)
+    history: list[Progress] = field(default_factory=list)
+    _activity: str = "start"
+    _started: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.best.cost_ceiling if self.best else None, self.lower_bound)
+
+    def offer(self, checked: Evaluation) -> bool:
+        """Keep a plan if it is feasible, on more than the approximation's word, and the cheapest yet."""
+        if not checked.feasible or checked.evaluation == "approximate":
+            return False
+        if self.best is not None and checked.cost_ceiling >= self.best.cost_ceiling:
+            return False
+        self.best = checked
+        self._report()
+        return True
+
+    def raise_bound(self, rigorous: float) -> None:
+        if self.lower_bound is None or rigorous > self.lower_bound:
+            self.lower_bound = float(rigorous)
+            self._report()
+
+    def begin(self, activity: str) -> None:
+        """Name what is being done, for the progress display."""
+        self._activity = activity
+        self._report()
+
+    def end_stage(
+        self, name: str, cost: float | None, evaluation: Evaluator, trace: Sequence[float] = ()
+    ) -> None:
+        self.stages.append(Stage(name, self.seconds, cost, evaluation, tuple(trace)))
+
+    def _report(self) -> None:
+        point = Progress(self.seconds, self._activity, self.best.cost if self.best else None, self.lower_bound)
+        self.history.append(point)
+        if self.on_progress:
+            self.on_progress(point)
+
+
+@dataclass(frozen=True)
+class Run:
+    clock: Clock = field(default_factory=Clock)
+    seed: int = 0
+    spread: Spread = field(default_factory=Threads)
+    ledger: Ledger = field(default_factory=Ledger)
+    gap: float = OPTIMALITY_GAP  # stop once the plan is proved to be this close
+
+    def done(self) -> bool:
+        """Whether time is up, or the plan is as close to the bound as was asked."""
+        gap = self.ledger.gap
+        return self.clock.expired() or (gap is not None and gap <= self.gap)
+
+    def share(self, fraction: float) -> "Run":
+        """The same run, with this fraction of the time that remains."""
+        return replace(self, clock=self.clock.share(fraction))

@@ -1,0 +1,1 @@
+"""Where the exact method and the heuristics meet."""

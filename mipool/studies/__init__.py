@@ -1,0 +1,1 @@
+"""Comparisons, the paper's experiments and instance generators."""

@@ -1,0 +1,7 @@
+from hypothesis import HealthCheck, settings
+
+# Seeded, and with no deadline because the first example pays for compiling the kernels.
+settings.register_profile(
+    "mipool", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("mipool")
