@@ -6,6 +6,7 @@ from typing import Any, Literal
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.instance import Instance
 from mipool.problem.plan import Plan
+from mipool.problem.records import Records, result_tables
 from mipool.problem.resource import Evaluator
 from mipool.problem.schema import FORMAT
 
@@ -97,6 +98,10 @@ class Result:
     def gap(self) -> float | None:
         """With a simulated cost, this uses the top of the cost's interval."""
         return relative_gap(self.details.cost_ceiling if self.details else None, self.lower_bound)
+
+    def tables(self) -> dict[str, Records]:
+        """The answer as tables of records, each of which ``pandas.DataFrame`` takes directly."""
+        return result_tables(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The result file's keys."""

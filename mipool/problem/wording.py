@@ -1,0 +1,66 @@
+"""Numbers and names as people read them. Rounding never makes a claim stronger than it is."""
+
+import math
+import unicodedata
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+MISSING = "-"
+
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}  # controls, lone surrogates and line breaks
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}  # would mirror what follows
+
+
+def printable(text: str) -> str:
+    """``text`` with everything that could steer a terminal spelt out as an escape."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(c)[1:-1]
+        if unicodedata.category(c) in _UNPRINTABLE or unicodedata.bidirectional(c) in _REORDERING
+        else c
+        for c in text
+    )
+
+
+def number(value: float | None, digits: int = 4, rounding: str = ROUND_HALF_EVEN) -> str:
+    """``value`` to so many significant digits, but with all those before the point."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    exact = Decimal(repr(float(value)))
+    if not 1e-6 <= abs(value) < 1e15:
+        return f"{Context(digits, rounding).normalize(exact):e}"
+    return f"{Context(max(digits, exact.adjusted() + 1), rounding).normalize(exact):,f}"
+
+
+def cost_text(cost: float | None) -> str:
+    """A total, with the digits that the optimality gap can tell apart."""
+    return number(cost, 7)
+
+
+def bound_text(lower_bound: float | None) -> str:
+    """Rounded down, so that it is still a lower bound."""
+    return number(lower_bound, 7, ROUND_FLOOR)
+
+
+def gap_text(gap: float | None) -> str:
+    """Rounded up, and never finer than the gap to which an optimum is proved."""
+    if gap is None:
+        return MISSING
+    if 0 < gap < 1e-6:
+        return "<0.0001%"
+    return number(float(Decimal(repr(float(gap))) * 100), 2, ROUND_CEILING) + "%"
+
+
+def percent(share: float | None) -> str:
+    """A share to a tenth of a percent. Only all is 100%, and only nothing is 0%."""
+    if share is None:
+        return MISSING
+    if 1e-12 < share < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= share < 1 - 1e-12 else f"{share:.1%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
