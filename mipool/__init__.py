@@ -17,7 +17,9 @@ _HOMES = {
     "Plan": "problem.plan",
     "Result": "problem.result",
     "evaluate": "evaluation.plans",
+    "generate": "studies.generator",
     "read": "files.instances",
+    "resize": "studies.resizing",
 }
 __all__ = sorted(_HOMES)
 
