@@ -28,3 +28,8 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that is valid but may not be what was meant."""
+
+
+def refusal(place: object, message: str) -> InputError:
+    """The error for a fault that leaves nothing else to check, such as a file that does not open."""
+    return InputError([Fault(str(place), message)])

@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from mipool.problem.arrays import Ints
+from mipool.problem.findings import Findings
 from mipool.problem.instance import Instance
+from mipool.problem.plan_rules import validate_plan
 from mipool.problem.resource import Column
 from mipool.problem.schema import WORKERS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """``stock[part][warehouse]``, ``hold_back[part][local]`` and ``workers[warehouse]``.
 
@@ -26,7 +28,7 @@ class Plan:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Build from a plan's keys, or from a result that holds a plan."""
-        return cls(**data.get("plan", data))
+        return cls(**validate_plan(data, None, Findings()))
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -35,16 +37,34 @@ class Plan:
             "workers": dict(self.workers),
         }
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and self._entries() == other._entries()
+
+    def _entries(self) -> set[tuple[str, str, str, int]]:
+        """A level of 0 is the same as none. A hold-back of 0 is not: it may be below ``min_hold_back``."""
+        tables = {"stock": {**self.stock, WORKERS: self.workers}, "hold_back": self.hold_back}
+        return {
+            (key, resource, site, level)
+            for key, table in tables.items()
+            for resource, levels in table.items()
+            for site, level in levels.items()
+            if level or key == "hold_back"
+        }
+
     @classmethod
     def from_columns(cls, instance: Instance, columns: Sequence[Column]) -> Self:
         """Build from one column for each resource."""
         return from_levels(instance, [c.stock for c in columns], [c.hold_back for c in columns])
 
 
-def as_plan(plan: Any) -> Plan:
-    """The plan in a `Plan`, a `Result`, or the dict of either."""
-    plan = getattr(plan, "plan", plan)
-    return plan if isinstance(plan, Plan) else Plan.from_dict(plan)
+def as_plan(plan: Any, instance: Instance | None = None) -> Plan:
+    """The plan in a `Plan`, a `Result`, or the dict of either.
+
+    With the instance, faults of form and faults against the instance are listed together.
+    """
+    if hasattr(plan, "plan"):
+        plan = plan.plan or {"plan": None, "status": getattr(plan, "status", None)}
+    return Plan(**validate_plan(vars(plan) if isinstance(plan, Plan) else plan, instance, Findings()))
 
 
 def from_levels(instance: Instance, stock: Sequence[Ints] | Ints, hold_back: Sequence[Ints] | Ints) -> Plan:
@@ -61,7 +81,8 @@ def from_levels(instance: Instance, stock: Sequence[Ints] | Ints, hold_back: Seq
 
 
 def to_levels(instance: Instance, plan: Plan) -> tuple[Ints, Ints]:
-    """``stock[resource, site]`` and ``hold_back[resource, site]``."""
+    """``stock[resource, site]`` and ``hold_back[resource, site]``, of a plan that suits the instance."""
+    plan = as_plan(plan, instance)
     site_of = {name: w for w, name in enumerate(instance.network.sites)}
     stock = np.zeros((len(instance.resources), len(site_of)), np.int64)
     hold_back = np.zeros_like(stock)

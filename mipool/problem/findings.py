@@ -1,0 +1,75 @@
+"""Faults gathered while input is checked, so that all are reported at once."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Collection
+from functools import partial
+
+from mipool.problem.errors import Fault, InputError, InputWarning
+from mipool.problem.hints import nearest, quote, suggest
+
+# Where a value is. In an instance: (setting,), (table,), (table, row) or (table, row, field), with rows
+# counted from 0. In a plan: (key,), (key, name) or (key, part, warehouse).
+Spot = tuple[str | int, ...]
+
+_LISTED = 100  # faults of one column; past that they repeat themselves and bury the other columns
+_HINT_EFFORT = 300_000  # names compared in the search for near misses
+
+
+def describe(file: str, spot: Spot) -> str:
+    """A spot in a TOML or JSON file, or with no file in a dict: "net.toml, parts row 3, price"."""
+    words = [file] if file else []
+    for step in spot:
+        if isinstance(step, int):
+            words[-1] += f" row {step + 1}"
+        else:
+            words.append(step if step.isidentifier() and len(step) < 80 else quote(step))
+    return ", ".join(words)
+
+
+class Findings:
+    """``place`` words a spot in the terms of the file that the input came from."""
+
+    def __init__(self, place: Callable[[Spot], str] | None = None) -> None:
+        self.place = place or partial(describe, "")
+        self.faults: list[Fault] = []
+        self._columns: Counter[Spot] = Counter()
+        self._effort = 0
+
+    def add(self, spot: Spot, message: str) -> None:
+        """An empty message marks the spot as faulty when the cause has been reported already."""
+        in_row = len(spot) > 1 and isinstance(spot[1], int)
+        column = (spot[0], -1, *spot[2:]) if in_row else spot[:1]
+        self._columns[column] += bool(message)
+        if message and self._columns[column] <= _LISTED:
+            self.faults.append(Fault(self.place(spot), message))
+
+    def add_unknown(self, spot: Spot, kind: str, name: object, known: Collection[str]) -> str | None:
+        """Report a name that is not among the known ones, and return the one that it may stand for."""
+        self._effort += len(known)
+        affordable = self._effort <= _HINT_EFFORT
+        self.add(spot, f"unknown {kind} {quote(name)}{suggest(name, known) if affordable else ''}")
+        return nearest(name, known) if affordable else None
+
+    def is_faulty(self, key: str) -> bool:
+        """Whether a setting, or a table as a whole, has a fault."""
+        return (key,) in self._columns
+
+    def warn(self, spot: Spot, message: str) -> None:
+        warn(self.place(spot), message)
+
+    def settle(self) -> None:
+        """Raise if anything was found."""
+        unlisted = [
+            Fault(
+                describe("", tuple(step for step in column if step != -1)), f"{count - _LISTED:,} more faults"
+            )
+            for column, count in self._columns.items()
+            if count > _LISTED
+        ]
+        if self.faults:
+            raise InputError([*self.faults, *unlisted])
+
+
+def warn(place: str, message: str) -> None:
+    warnings.warn(str(Fault(place, message)), InputWarning, stacklevel=2)

@@ -1,0 +1,69 @@
+"""Wording that helps to fix bad input: near misses, and values quoted safely."""
+
+import reprlib
+from collections.abc import Iterable
+from difflib import SequenceMatcher, get_close_matches
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
+_SHORT.maxlevel = 2
+
+
+def quote(value: object) -> str:
+    """A value for a message: cut short, and with control characters escaped."""
+    try:
+        return _SHORT.repr(value)
+    except ValueError:  # Python does not print integers of thousands of digits
+        return "a huge number"
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quote, names[:most])) + more
+
+
+def fold(word: str) -> str:
+    """A word without its case, spacing and punctuation: "Lead Time" and "lead_time" fold alike."""
+    return "".join(filter(str.isalnum, word.casefold()))
+
+
+def nearest(word: object, options: Iterable[str]) -> str | None:
+    """The option that ``word`` most resembles, if it resembles any."""
+    text = str(word)[:100] if isinstance(word, str) else quote(word)
+    by_key = {option.casefold(): option for option in options}
+    unpadded = (key for key in by_key if key.lstrip("0") == text.casefold().lstrip("0"))
+    reordered = (key for key in by_key if sorted(key) == sorted(text.casefold()))
+    match = next(unpadded, None) or next(
+        iter(get_close_matches(text.casefold(), by_key, n=1, cutoff=0.6) or reordered), None
+    )
+    return by_key[match] if match else None
+
+
+def did_you_mean(word: object, options: Iterable[str]) -> str:
+    """``"; did you mean 'x'?"`` to end a message with, or nothing if no option is near."""
+    match = nearest(word, options)
+    return f"; did you mean {quote(match)}?" if match else ""
+
+
+def suggest(word: object, options: Iterable[str]) -> str:
+    """The end of a message: the near miss if there is one, else what there is to choose from."""
+    options = list(options)
+    return did_you_mean(word, options) or (f"; use one of {listing(options, 16)}" if options else "")
+
+
+def misspelling_of(word: str, options: Iterable[str]) -> str | None:
+    """The option that ``word`` is a slip of the pen for. Stricter than `nearest`: "note" is not "name"."""
+    key = fold(word)[:100]
+
+    def likeness(option: str) -> float:
+        other = fold(option)
+        if len(key) == len(other) >= 4:
+            one_wrong = sum(a != b for a, b in zip(key, other, strict=True)) == 1
+            if one_wrong or sorted(key) == sorted(other):
+                return 1.0
+        return SequenceMatcher(None, key, other).ratio()
+
+    best = max(options, key=likeness, default=None)
+    return best if best and likeness(best) >= 0.82 else None

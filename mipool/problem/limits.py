@@ -1,0 +1,25 @@
+"""The largest input that is accepted. docs/formats.md states each of these."""
+
+MAX_ROWS = {
+    "warehouses": 2_000,
+    "routes": 1_000_000,
+    "groups": 10_000,
+    "parts": 250_000,
+    "demand": 1_000_000,
+    "stocking": 1_000_000,
+}
+MAX_PAIRS = 200_000_000  # parts times warehouses, and parts times groups: each is held as an array
+
+MAX_NUMBER = 1e50  # so that no product of a rate, a cost and a factor overflows
+MAX_COUNT = 1_000_000_000  # machines and caps
+MAX_LOAD = 5_000_000  # a resource's demand during its longest lead time
+MAX_LEVEL = 10_000_000  # units or workers at one warehouse
+MAX_TEXT = 4_000  # characters in a name or a description
+
+MAX_FILE_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 250_000_000  # of a workbook
+MAX_PACKING_RATIO = 200  # real sheets pack about tenfold
+MAX_NESTING = 32
+MAX_LINES = 1_048_576  # of a CSV file or a sheet, as in Excel
+MAX_CELLS = 10_000_000  # of a CSV file or a workbook; values of a TOML or JSON file
+MAX_RECORDS = 2_000_000  # records and lists of a TOML or JSON file

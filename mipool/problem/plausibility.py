@@ -1,0 +1,129 @@
+"""Instances that are too large to plan, and valid ones that may not be what was meant."""
+
+from statistics import median
+from typing import NamedTuple
+
+from mipool.problem.findings import Findings, Spot
+from mipool.problem.hints import listing, quote
+from mipool.problem.limits import MAX_LOAD, MAX_PAIRS
+from mipool.problem.needs import stocking_rows
+from mipool.problem.schema import WORKERS, Tables
+
+# Real lead times are often thousands of times the target, so that alone shows no slip in units.
+_LONG = 1_000  # lead time over the median target
+_MANY = 1_000  # load of one resource
+_MANY_THROUGHOUT = 100  # load of the median resource
+
+
+class Load(NamedTuple):
+    """A resource's whole demand during its longest lead time, and where that time was given."""
+
+    resource: str
+    units: float
+    time: float
+    spot: Spot
+
+    def __str__(self) -> str:
+        return (
+            f"the demand for {quote(self.resource)} during a time of {self.time:g} is {self.units:,.6g} units"
+        )
+
+
+def check_size(tables: Tables, findings: Findings) -> None:
+    for table in ("warehouses", "groups"):
+        if len(tables.parts) * len(getattr(tables, table)) > MAX_PAIRS:
+            findings.add(
+                ("parts",), f"parts times {table} is above the limit of {MAX_PAIRS:,}; split the instance"
+            )
+    heavy = {load.spot: load for load in _loads(tables) if load.units > MAX_LOAD}
+    for spot, load in heavy.items():
+        fix = "check that rates and times are in the same time unit"
+        findings.add(spot, f"{load}, and the limit on this load is {MAX_LOAD:,}; {fix}")
+
+
+def warn_of_oddities(tables: Tables, findings: Findings) -> None:
+    """For an instance with no faults."""
+    _warn_of_unit_slip(tables, findings)
+    _warn_of_free_resources(tables, findings)
+    demanded = {row.part for row in tables.demand}
+    unrated = [(i, p.name) for i, p in enumerate(tables.parts) if p.failure_rate is None and p.mtbf is None]
+    if idle := {name: i for i, name in unrated if name not in demanded}:
+        message = f"no failure_rate, mtbf or demand row for {listing(idle, 3)}, so there is no demand"
+        findings.warn(("parts", min(idle.values())), message)
+    for i, w in enumerate(tables.warehouses):
+        if w.echelon == "plant" and (w.max_stock, w.max_workers) != (None, None):
+            findings.warn(
+                ("warehouses", i), f"the caps of {quote(w.name)} are ignored: a plant never runs out"
+            )
+
+
+def _warn_of_unit_slip(tables: Tables, findings: Findings) -> None:
+    loads = [load for load in _loads(tables) if load.units > 0]
+    target = median(group.max_wait for group in tables.groups)
+    if not loads or not target:
+        return
+    many = _MANY_THROUGHOUT if median(load.units for load in loads) >= _MANY_THROUGHOUT else _MANY
+    if odd := [load for load in loads if load.time >= _LONG * target and load.units >= many]:
+        worst = max(odd, key=lambda load: load.units)
+        unit = f" ({quote(tables.time_unit)})" if tables.time_unit else ""
+        findings.warn(
+            worst.spot,
+            f"{worst}, and that time is {worst.time / target:,.6g} times the wait target; "
+            f"check that every rate and time is in the same time unit{unit}",
+        )
+
+
+def _warn_of_free_resources(tables: Tables, findings: Findings) -> None:
+    free_somewhere = {row.part for row in tables.stocking if row.holding_cost == 0}
+    free = {
+        part.name: i
+        for i, part in enumerate(tables.parts)
+        if part.name in free_somewhere
+        or (0 in (part.price, tables.holding_rate) if part.holding_cost is None else part.holding_cost == 0)
+    }
+    outcome = "until one more gains nothing"
+    if free:
+        message = f"free to hold (a holding cost of 0): {listing(free, 3)}; a free part is stocked {outcome}"
+        findings.warn(("parts", min(free.values())), message)
+    if tables.worker_cost == 0:
+        findings.warn(("worker_cost",), f"workers are free, so they are added {outcome}")
+
+
+def _part_rates(tables: Tables) -> dict[str, float]:
+    """Each part's demand over all groups, without the part-by-group array, which may be too large."""
+    machines = {group.name: group.machines for group in tables.groups}
+    fleet = dict.fromkeys((part.name for part in tables.parts), sum(machines.values()))
+    stated = dict.fromkeys(fleet, 0.0)
+    for row in tables.demand:
+        if row.part in fleet:
+            fleet[row.part] -= machines.get(row.group, 0)
+            stated[row.part] += row.rate
+    return {
+        part.name: stated[part.name]
+        + fleet[part.name] * (1 / part.mtbf if part.mtbf else part.failure_rate or 0)
+        for part in tables.parts
+    }
+
+
+def _loads(tables: Tables) -> list[Load]:
+    rates, given = _part_rates(tables), stocking_rows(tables, "lead_time")
+    sites = [(w.lead_time or 0.0, i, w.name) for i, w in enumerate(tables.warehouses) if w.echelon != "plant"]
+    sites.sort(reverse=True)
+    loads = []
+    for p, part in enumerate(tables.parts):
+        rows = given.get(part.name, {})
+        times = [(tables.stocking[i].lead_time or 0.0, "stocking", i) for i in rows.values()]
+        if slowest := next((site for site in sites if site[2] not in rows), None):
+            inherited = part.lead_time is None
+            times.append(
+                (slowest[0], "warehouses", slowest[1]) if inherited else (part.lead_time or 0.0, "parts", p)
+            )
+        time, table, row = max(times, default=(0.0, "parts", p))
+        loads.append(Load(part.name, rates[part.name] * time, time, (table, row, "lead_time")))
+    if tables.worker_cost is not None and tables.parts:
+        work = [rates[part.name] * (part.repair_time or 0.0) for part in tables.parts]
+        p = max(range(len(work)), key=work.__getitem__)
+        loads.append(
+            Load(WORKERS, sum(work), tables.parts[p].repair_time or 0.0, ("parts", p, "repair_time"))
+        )
+    return loads
