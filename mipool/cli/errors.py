@@ -1,7 +1,7 @@
 """From exceptions and warnings to messages and exit statuses."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
 import typer
@@ -21,23 +21,28 @@ def guarded(command: Callable[[], int | None], as_json: bool) -> int:
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             return command() or 0
-    except InputError as error:
-        _refuse(error.faults, as_json)
-    except typer.TyperException as error:
-        _refuse([Fault("", error.format_message())], as_json)
+    except (InputError, OSError, MissingExtra, MemoryError, typer.TyperException) as error:
+        faults = tell_faults(error)
         if context := getattr(error, "ctx", None):
             tell(f"See '{context.command_path} --help'.")
-    except MissingExtra as error:
-        _refuse([Fault("", str(error))], as_json)
-    except OSError as error:
-        _refuse([Fault(str(error.filename or ""), error.strerror or str(error))], as_json)
-    except MemoryError:
-        _refuse([Fault("", "this needs more memory than the machine has")], as_json)
-    return BAD_INPUT
+        if as_json:
+            print_json({"errors": [asdict(fault) for fault in faults]})
+        return BAD_INPUT
 
 
-def _refuse(faults: Iterable[Fault], as_json: bool) -> None:
+def tell_faults(error: Exception) -> Sequence[Fault]:
+    """Print what is wrong on standard error, and return it."""
+    match error:
+        case InputError():
+            faults = error.faults
+        case typer.TyperException():
+            faults = (Fault("", error.format_message()),)
+        case OSError():
+            faults = (Fault(str(error.filename or ""), error.strerror or str(error)),)
+        case MemoryError():
+            faults = (Fault("", "this needs more memory than the machine has"),)
+        case _:
+            faults = (Fault("", str(error)),)
     for fault in faults:
         tell(f"error: {fault}")
-    if as_json:
-        print_json({"errors": [asdict(fault) for fault in faults]})
+    return faults

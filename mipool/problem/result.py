@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from mipool.problem.display import result_html
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.instance import Instance
 from mipool.problem.plan import Plan
@@ -102,6 +103,9 @@ class Result:
     def tables(self) -> dict[str, Records]:
         """The answer as tables of records, each of which ``pandas.DataFrame`` takes directly."""
         return result_tables(self)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The result file's keys."""

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 MISSING = "-"
@@ -28,10 +29,29 @@ def number(value: float | None, digits: int = 4, rounding: str = ROUND_HALF_EVEN
         return MISSING
     if value == 0:
         return "0"
-    exact = Decimal(repr(float(value)))
+    exact = Decimal(repr(float(value))).normalize()
     if not 1e-6 <= abs(value) < 1e15:
-        return f"{Context(digits, rounding).normalize(exact):e}"
-    return f"{Context(max(digits, exact.adjusted() + 1), rounding).normalize(exact):,f}"
+        return f"{Context(digits, rounding).plus(exact):e}"
+    return f"{Context(max(digits, exact.adjusted() + 1), rounding).plus(exact):,f}"
+
+
+def aligned(values: Sequence[float], digits: int = 5) -> list[str]:
+    """A column of amounts, all with the decimals that give the largest so many digits."""
+    largest = max(map(abs, values), default=0)
+    if not 1e-6 <= largest < 1e15:
+        return [number(value) for value in values]
+    decimals = max(0, digits - 1 - math.floor(math.log10(largest)))
+    step = 10.0**-decimals
+    return [f"<{step:.{decimals}f}" if 0 < value < step / 2 else f"{value:,.{decimals}f}" for value in values]
+
+
+def wait_text(wait: float, max_wait: float, met: bool) -> str:
+    """With enough digits to fall on the right side of its target."""
+    for digits in range(4, 13):
+        text = number(wait, digits)
+        if (float(text.replace(",", "")) <= max_wait) == met:
+            return text
+    return number(max_wait, 12)  # met within the tolerance
 
 
 def cost_text(cost: float | None) -> str:
@@ -50,7 +70,7 @@ def gap_text(gap: float | None) -> str:
         return MISSING
     if 0 < gap < 1e-6:
         return "<0.0001%"
-    return number(float(Decimal(repr(float(gap))) * 100), 2, ROUND_CEILING) + "%"
+    return number(float(Decimal(repr(float(gap))) * 100), 3, ROUND_CEILING) + "%"
 
 
 def percent(share: float | None) -> str:

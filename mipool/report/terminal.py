@@ -27,6 +27,25 @@ def table(
     return Group(text(title, "bold"), grid, *([text(note, "dim")] if note else []))
 
 
+def pairs(facts: Iterable[tuple[str, str, str]]) -> RenderableType:
+    """Lines of a label, a value and a remark."""
+    grid = Table.grid(padding=(0, 2, 0, 0))
+    for no_wrap in (True, True, False):
+        grid.add_column(no_wrap=no_wrap, overflow="fold")
+    for label, value, remark in facts:
+        grid.add_row(text(label), text(value, "bold"), text(remark))
+    return grid
+
+
+def bullets(lines: Iterable[str]) -> RenderableType:
+    grid = Table.grid(padding=(0, 1, 0, 0))
+    grid.add_column()
+    grid.add_column(overflow="fold")
+    for line in lines:
+        grid.add_row("*", text(line))
+    return grid
+
+
 def render(blocks: Iterable[RenderableType], stream: TextIO) -> str:
     """The blocks with an empty line between them, in the width, colours and encoding of ``stream``."""
     console = Console(file=stream, markup=False, emoji=False, highlight=False)

@@ -1,0 +1,97 @@
+"""The report: one HTML file that needs no network."""
+
+from dataclasses import replace
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mipool import __version__
+from mipool.problem.evaluation import Evaluation
+from mipool.problem.instance import Instance
+from mipool.problem.records import Records
+from mipool.problem.result import Result
+from mipool.problem.schema import WORKERS
+from mipool.problem.verdict import claim, cost_unit, facts, outline
+from mipool.problem.wording import printable
+from mipool.report.changes import change_facts, change_table
+from mipool.report.network_map import network_map
+from mipool.report.progress_chart import progress_chart
+from mipool.report.stock import stock_grid, stock_list, stocked_sites
+from mipool.report.tables import (
+    Table,
+    cost_rows,
+    cost_table,
+    price_table,
+    site_table,
+    stage_table,
+    unserved_reasons,
+    unserved_table,
+    wait_table,
+)
+
+_PAGE = 25  # rows of a table that are laid out at first; a browser is slow to lay out thousands
+_GRID_SITES = 12
+
+
+def report_html(result: Result) -> str:
+    """Every value passes through the template's escaping, so a name can never become markup."""
+    instance, details, records = result.instance, result.details, result.tables()
+    templates = Environment(
+        loader=PackageLoader("mipool.report", "page"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template("report.html").render(
+        result=result,
+        title=instance.name or "Service network",
+        outline=outline(instance),
+        claim=claim(result),
+        facts=facts(result),
+        cost_unit=cost_unit(instance),
+        unserved=unserved_table(result.unserved),
+        reasons=unserved_reasons(result.unserved),
+        map=network_map(instance, details, records["sites"]),
+        plan=_plan_sections(result, details, records) if details else None,
+        chart=progress_chart(result),
+        stages=stage_table(result.stages),
+        page=_PAGE,
+        version=__version__,
+    )
+
+
+def _plan_sections(result: Result, details: Evaluation, records: dict[str, Records]) -> dict[str, Any]:
+    instance, waits = result.instance, records["waits"]
+    shares = [cost / (details.cost or 1.0) for cost in cost_rows(instance, details.cost_split).values()]
+    return {
+        "changes": change_table(records["changes"]),
+        "change_facts": change_facts(instance, result.start, details, records["changes"])
+        if result.start
+        else [],
+        "sites": site_table(instance, records["sites"]),
+        "stock": _stock(instance, details, records["resources"]),
+        "waits": _with_bars(wait_table(instance, waits, details.evaluation), [_used(wait) for wait in waits]),
+        "costs": _with_bars(cost_table(instance, details.cost_split), shares),
+        "prices": price_table(instance, result.target_prices),
+    }
+
+
+def _stock(instance: Instance, details: Evaluation, resources: Records) -> Table:
+    if len(resources) > _PAGE:
+        resources = sorted(resources, key=lambda record: (record["resource"] != WORKERS, -record["cost"]))
+    if len(stocked_sites(instance, details.plan)) <= _GRID_SITES:
+        return stock_grid(instance, details.plan, resources, described=True)
+    return stock_list(instance, details.plan, resources, described=True, most=len(instance.warehouses))
+
+
+def _used(wait: dict[str, Any]) -> float:
+    """The share of its target that a group's wait takes up."""
+    return min(1.0, wait["wait"] / wait["max_wait"]) if wait["max_wait"] else float(wait["wait"] > 0)
+
+
+def _with_bars(table: Table, shares: list[float]) -> Table:
+    """Add a column of numbers from 0 to 1, which the page draws as bars."""
+    rows: list[list[Any]] = [[*row, round(share, 4)] for row, share in zip(table.rows, shares, strict=True)]
+    return replace(table, header=[*table.header, ""], rows=rows)
