@@ -1,34 +1,37 @@
-"""Checks on the arguments of generators and studies."""
+"""The forms that the arguments of studies may take."""
 
-import math
 from collections.abc import Iterable
-from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
+from mipool.files.instances import read
+from mipool.problem.arguments import number, require
 from mipool.problem.errors import Fault, InputError
+from mipool.problem.instance import Instance
+
+InstanceLike = Instance | str | Path
 
 
-def require(*found: Fault | None) -> None:
-    """Report every fault at once."""
-    if faults := [fault for fault in found if fault]:
-        raise InputError(faults)
+def as_instance(instance: InstanceLike) -> Instance:
+    if not isinstance(instance, InstanceLike):
+        raise InputError(
+            f"instance: give an Instance, a path or a bundled name, not {type(instance).__name__}"
+        )
+    return instance if isinstance(instance, Instance) else read(instance)
 
 
-def whole(name: str, value: Any, least: int, most: float = math.inf) -> Fault | None:
-    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
-        return None
-    span = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
-    return Fault(name, f"give a whole number {span}, not {value!r}")
+def as_list(name: str, values: Any) -> list[Any]:
+    """One value, or several but not none."""
+    listed = (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, InstanceLike) else [values]
+    )
+    if not listed:
+        raise InputError([Fault(name, "give at least one value")])
+    return listed
 
 
-def positive(name: str, value: Any) -> Fault | None:
-    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
-        return None
-    return Fault(name, f"give a number above 0, not {value!r}")
-
-
-def one_of(name: str, value: Any, options: Iterable[Any]) -> Fault | None:
-    options = list(options)
-    if value in options:
-        return None
-    return Fault(name, f"give one of {', '.join(str(o) for o in options if o is not None)}, not {value!r}")
+def as_factors(factors: Any) -> list[float]:
+    """In rising order, to the six digits that name a case, and each once."""
+    listed = as_list("factors", factors)
+    require(*(number("factors", factor, 1e-6, 1e6) for factor in listed))
+    return sorted({float(f"{float(factor):g}") for factor in listed})

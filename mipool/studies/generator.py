@@ -4,9 +4,9 @@ import math
 import random
 from typing import Any, Literal
 
+from mipool.problem.arguments import one_of, require, whole
 from mipool.problem.errors import Fault
 from mipool.problem.instance import Instance
-from mipool.studies.arguments import one_of, require, whole
 
 Record = dict[str, Any]
 

@@ -5,9 +5,9 @@ from itertools import count
 from statistics import median
 from typing import Any
 
+from mipool.problem.arguments import require, whole
 from mipool.problem.errors import InputError
 from mipool.problem.instance import Instance
-from mipool.studies.arguments import require, whole
 
 Record = dict[str, Any]
 Copies = dict[str, list[str]]  # the names of each original's copies; the first is the original itself
