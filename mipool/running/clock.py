@@ -9,6 +9,10 @@ from contextlib import contextmanager
 from typing import Any
 
 
+class OutOfTime(Exception):
+    """The clock expired in a step that has no partial answer."""
+
+
 class Clock:
     """Long loops ask `expired` at least every few tenths of a second, and return what they have."""
 
@@ -33,6 +37,10 @@ class Clock:
 
     def expired(self) -> bool:
         return self.remaining() <= 0
+
+    def check(self) -> None:
+        if self.expired():
+            raise OutOfTime
 
     def share(self, fraction: float) -> "Clock":
         """A clock for one step, with this fraction of the time that remains."""

@@ -61,7 +61,9 @@ class Ledger:
         self.stages.append(Stage(name, self.seconds, cost, evaluation, tuple(trace)))
 
     def _report(self) -> None:
-        point = Progress(self.seconds, self._activity, self.best.cost if self.best else None, self.lower_bound)
+        point = Progress(
+            self.seconds, self._activity, self.best.cost if self.best else None, self.lower_bound
+        )
         self.history.append(point)
         if self.on_progress:
             self.on_progress(point)
