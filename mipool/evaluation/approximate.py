@@ -1,25 +1,23 @@
-"""Shares of any size of network, from a product form tied together by the total on hand.
+"""The approximate evaluator: one resource's shares on a network of any size.
 
-The law of the units on hand x is taken as  g(Σx) · Π φ_w(x_w).  The factors are fitted until flow
-balances, as it does in the true chain, between every two levels of each site and of the total.
-Each φ is a polynomial in the total on hand, so every probability is a sum over a product of them.
+This module cuts the resource down to the sites and levels that matter. `product_form` does the rest.
 """
 
 import numpy as np
 
 from mipool.evaluation.overflow import poisson_overflow
+from mipool.evaluation.product_form import fit, normalise
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 from mipool.running.kernel import kernel
 
-_ROUNDS = 60
-_TOLERANCE = 3e-3
-_MAX_WORK = 2e9
-_TINY = 1e-280
+_MAX_STRIDE = 4  # a longer one costs more and gains nothing that shows
+_LONG = 200  # levels in all, from which the stride is kept short
+_MAX_WORK = 1e9  # multiplications in a round of the fit; beyond it the Poisson overflow stands
 
 
 def approximate_shares(resource: Resource, stock: Ints, hold_back: Ints) -> Floats:
-    """``shares[stream, place]``."""
+    """f[stream, place]."""
     r = resource
     return approximate(r.rate, r.home, r.length, r.order, r.lead_time, stock, hold_back)
 
@@ -30,7 +28,99 @@ def approximate(
 ) -> Floats:
     """`approximate_shares` for other kernels."""
     reach, own, lent, whole = poisson_overflow(rate, home, length, order, lead_time, stock, hold_back)
+    floor, site, width, held = _windows(stock, hold_back, own, lent, whole)
+    levels, all_held, widest, overflows = 0, 0, 1, False
+    for d in range(len(site)):
+        levels, all_held, widest = levels + width[d], all_held + held[d], max(widest, width[d])
+        overflows |= whole[site[d]] > own[site[d]] * (1 + 1e-12)
+    stride = min(all_held + 1, _MAX_STRIDE if levels < _LONG else 2)
+    # Where no site sees another's overflow they are independent, and the start is exact.
+    if overflows and float(len(rate)) * stride * levels * levels <= _MAX_WORK:
+        shape = (len(site), widest)
+        phi, refill, power = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64)
+        own_rate = np.zeros(len(site))
+        for d in range(len(site)):
+            w = site[d]
+            out, own_rate[d] = stock[w] - floor[w], own[w] / lead_time[w]
+            for k in range(width[d]):
+                refill[d, k], power[d, k] = (out - k) / lead_time[w], k + (stride - 1) * max(0, k - held[d])
+            _start(phi, d, width[d], out, held[d], own[w], lent[w] + 1e-3 * whole[w])
+        asks, path, cut, step = _paths(home, length, order, hold_back, floor, site, width)
+        fitted = fit(rate, asks, path, cut, width, power, stride, refill, own_rate, phi)
+        for s in range(len(rate)):
+            for p in range(length[s]):
+                further = fitted[s, step[s, p]] if step[s, p] >= 0 else np.nan
+                if not further >= 0:  # below the window of the fit, or underflowed in it
+                    further = reach[s, p + 1]
+                reach[s, p + 1] = min(reach[s, p], further)
     for s in range(len(rate)):
         for p in range(length[s]):
             reach[s, p] -= reach[s, p + 1]
     return reach
+
+
+@kernel
+def _windows(
+    stock: Ints, hold_back: Ints, own: Floats, lent: Floats, whole: Floats
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """The least that each site is ever seen to hold. Then the sites that sometimes issue and sometimes
+    refuse, with the number of levels they visit and how many of those lie within the hold-back."""
+    sites, count = len(stock), 0
+    floor, site = np.zeros(sites, np.int64), np.zeros(sites, np.int64)
+    width, held = np.zeros(sites, np.int64), np.zeros(sites, np.int64)
+    for w in range(sites):
+        load, deviation = own[w] + lent[w], np.sqrt(whole[w])
+        most_out = int(min(float(stock[w]), load + 9 * deviation + 20)) if whole[w] > 0 else 0
+        lending = min(most_out, stock[w] - hold_back[w])
+        least_out = max(
+            0.0,
+            min(own[w], most_out) - 5 * np.sqrt(min(own[w], most_out)),
+            min(load, lending) - 6 * deviation,
+        )
+        floor[w] = stock[w] - most_out
+        if most_out > 0 and floor[w] <= hold_back[w]:
+            site[count], width[count] = w, most_out - int(least_out) + 1
+            held[count] = min(hold_back[w] - floor[w], width[count] - 1)
+            count += 1
+    return floor, site[:count], width[:count], held[:count]
+
+
+@kernel
+def _start(phi: Floats, d: int, width: int, out: int, held: int, own: float, lent: float) -> None:
+    """The law of one site alone, under Poisson loads."""
+    phi[d, width - 1] = 1.0
+    for k in range(width - 1, 0, -1):
+        phi[d, k - 1] = phi[d, k] * (own + (lent if k > held else 0.0)) / (out - k + 1)
+        if phi[d, k - 1] > 1e100:
+            normalise(phi, d, width)
+    normalise(phi, d, width)
+
+
+@kernel
+def _paths(
+    home: Ints, length: Ints, order: Ints, hold_back: Ints, floor: Ints, site: Ints, width: Ints
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """The search orders over the chosen sites, as `fit` takes them, and ``step[s, place]``: how many
+    of those are asked up to that place, or -1 from the first site that never refuses."""
+    streams, sites = len(home), len(site)
+    asks, step = np.zeros(streams, np.int64), np.zeros(order.shape, np.int64)
+    path, cut = np.zeros((streams, sites), np.int64), np.zeros((streams, sites), np.int64)
+    number, asked_by = np.zeros(len(floor), np.int64), np.zeros(sites, np.int64)  # both count from 1
+    for d in range(sites):
+        number[site[d]] = d + 1
+    for s in range(streams):
+        n, ended = 0, False
+        for p in range(length[s]):
+            w = order[s, p]
+            d, refusing = number[w] - 1, (0 if w == home[s] else hold_back[w]) - floor[w] + 1
+            ended |= refusing <= 0
+            if d >= 0 and not ended:
+                path[s, n], cut[s, n], asked_by[d] = d, min(refusing, width[d]), s + 1
+                n += 1
+            step[s, p] = -1 if ended else n
+        asks[s] = n
+        for d in range(sites):
+            if asked_by[d] != s + 1:
+                path[s, n] = d
+                n += 1
+    return asks, path, cut, step

@@ -1,0 +1,54 @@
+"""Weights over a total, as polynomials in the rows of one array.
+
+A site's factor is sparse: ``factor[w, k]`` is the coefficient of the power ``power[w, k]``. Rows are
+passed by number, and indices are unsigned, because that halves the time of such short loops.
+"""
+
+from numpy import uint64
+
+from mipool.problem.arrays import Floats, Ints
+from mipool.running.kernel import kernel
+
+
+@kernel
+def add_product(
+    rows: Floats, row: int, size: int, factor: Floats, power: Ints, w: int, terms: int, into: int
+) -> None:
+    """Add a row, times the first ``terms`` of site w's factor, to another row."""
+    target, source = uint64(into), uint64(row)
+    for k in range(terms):
+        c, shift = factor[w, k], uint64(power[w, k])
+        if c > 0:
+            for m in range(uint64(size)):
+                rows[target, m + shift] += c * rows[source, m]
+
+
+@kernel
+def multiply(
+    rows: Floats, row: int, size: int, factor: Floats, power: Ints, w: int, terms: int, into: int
+) -> None:
+    """Write that product over the other row."""
+    for m in range(uint64(size + power[w, terms - 1])):
+        rows[uint64(into), m] = 0.0
+    add_product(rows, row, size, factor, power, w, terms, into)
+
+
+@kernel
+def sum_out(rows: Floats, row: int, size: int, factor: Floats, power: Ints, w: int, terms: int) -> None:
+    """Row + 1 is a function of the total. Average it over site w's part of that, into this row."""
+    target, source = uint64(row), uint64(row + 1)
+    for m in range(uint64(size)):
+        rows[target, m] = factor[w, 0] * rows[source, m]
+    for k in range(1, terms):
+        c, shift = factor[w, k], uint64(power[w, k])
+        for m in range(uint64(size)):
+            rows[target, m] += c * rows[source, m + shift]
+
+
+@kernel
+def inner(rows: Floats, row: int, size: int, other: int, shift: int) -> float:
+    """The inner product of a row with another that is read from ``shift`` on."""
+    total = 0.0
+    for m in range(uint64(size)):
+        total += rows[uint64(row), m] * rows[uint64(other), m + uint64(shift)]
+    return total

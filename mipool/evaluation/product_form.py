@@ -1,0 +1,186 @@
+"""A product form tied together by the total on hand.
+
+The law of the sites' levels x is taken as  g(total) · Π φ_w(x_w).  The factors are fitted until flow
+balances, as it does in the true chain, at every level of each site and at every total. A held-back
+unit adds 1 to the total and one that may be lent adds ``stride``, so that g can tell them apart.
+
+Site w has the levels ``0 .. width[w] - 1``, and level k adds ``power[w, k]``. Stream s asks the first
+``asks[s]`` sites of the permutation ``path[s]``, and the p-th of them refuses below level ``cut[s, p]``.
+
+Each φ is a polynomial in the total, so every probability is a sum over a product of them. Of ``rows``,
+the first hold g with the later sites summed out, the next the products of the first w factors, and
+the last two take turns to hold a running product.
+"""
+
+import numpy as np
+
+from mipool.evaluation.banded import TINY, balance
+from mipool.evaluation.polynomials import add_product, inner, multiply, sum_out
+from mipool.problem.arrays import Floats, Ints
+from mipool.running.kernel import kernel
+
+_ROUNDS = 60
+_TOLERANCE = 5e-3  # of a round's change in each probability, relative to it
+
+
+@kernel
+def fit(
+    rate: Floats,
+    asks: Ints,
+    path: Ints,
+    cut: Ints,
+    width: Ints,
+    power: Ints,
+    stride: int,
+    refill: Floats,
+    own: Floats,
+    phi: Floats,
+) -> Floats:
+    """``reach[s, p]``, how often the first p sites all refuse stream s.
+
+    ``refill[w, k]`` is the rate at which units arrive, and ``own[w]`` the demand that may take held-back
+    ones. ``phi`` holds the start.
+    """
+    streams, sites = path.shape
+    totals = 1
+    for w in range(sites):
+        totals += power[w, width[w] - 1]
+    rows, rates = np.zeros((2 * sites + 4, totals)), np.zeros((totals, 2 * stride + 1))
+    rest, taken, reach = np.zeros(phi.shape), np.zeros(phi.shape), np.zeros((streams, sites + 1))
+    for _ in range(_ROUNDS):
+        _additive_rates(rates, rows, width, power, stride, refill, own, phi, taken)
+        _issue_rates(rates, rows, rate, asks, path, cut, width, power, stride, phi)
+        balance(rows[sites], rows[2 * sites + 1], totals, rates, stride)
+        if _route(reach, rest, taken, rows, rate, asks, path, cut, width, power, phi):
+            break
+        for w in range(sites):
+            for k in range(width[w]):
+                rates[k, 0], rates[k, 2] = taken[w, k] / max(rest[w, k], TINY), refill[w, k]
+            balance(phi[w], rest[w], width[w], rates, np.int64(1))
+            normalise(phi, w, width[w])
+    return reach
+
+
+@kernel
+def normalise(phi: Floats, w: int, terms: int) -> None:
+    total = 0.0
+    for k in range(terms):
+        total += phi[w, k]
+    for k in range(terms):
+        phi[w, k] /= total
+
+
+@kernel
+def _additive_rates(
+    rates: Floats,
+    rows: Floats,
+    width: Ints,
+    power: Ints,
+    stride: int,
+    refill: Floats,
+    own: Floats,
+    phi: Floats,
+    term: Floats,
+) -> None:
+    """The moves of the total that are sums over sites: both refills, and the issue of a held-back unit."""
+    sites, totals = len(phi), len(rates)
+    products, turn = sites + 1, 2 * sites + 2
+    rows[products, 0], size = 1.0, np.int64(1)
+    for w in range(sites):
+        multiply(rows, products + w, size, phi, power, w, width[w], products + w + 1)
+        size += power[w, width[w] - 1]
+    for m in range(totals):
+        for d in range(2 * stride + 1):
+            rates[m, d] = 0.0
+    for kind in range(1 if stride == 1 else 3):
+        jump = stride if kind == 0 else 1 if kind == 1 else -1
+        rows[turn, 0], size = 0.0, np.int64(1)
+        for w in range(sites):
+            into = turn + 1 - w % 2
+            multiply(rows, turn + w % 2, size, phi, power, w, width[w], into)
+            for k in range(width[w]):
+                to = k + (1 if jump > 0 else -1)
+                moves = 0 <= to < width[w] and power[w, to] - power[w, k] == jump
+                term[w, k] = phi[w, k] * (refill[w, k] if jump > 0 else own[w]) if moves else 0.0
+            add_product(rows, products + w, size, term, power, w, width[w], into)
+            size += power[w, width[w] - 1]
+        for m in range(totals):
+            rates[m, stride + jump] = rows[turn + sites % 2, m] / max(rows[products + sites, m], TINY)
+
+
+@kernel
+def _issue_rates(
+    rates: Floats,
+    rows: Floats,
+    rate: Floats,
+    asks: Ints,
+    path: Ints,
+    cut: Ints,
+    width: Ints,
+    power: Ints,
+    stride: int,
+    phi: Floats,
+) -> None:
+    """The demand that is neither refused everywhere nor served from a hold-back takes any other unit."""
+    sites = len(phi)
+    turn, demand = 2 * sites + 2, 0.0
+    for s in range(len(rate)):
+        demand += rate[s]
+        rows[turn, 0], size = rate[s], np.int64(1)
+        for p in range(sites):
+            w = path[s, p]
+            terms = cut[s, p] if p < asks[s] else width[w]
+            multiply(rows, turn + p % 2, size, phi, power, w, terms, turn + 1 - p % 2)
+            size += power[w, terms - 1]
+        for m in range(size):
+            rates[m, stride] += rows[turn + sites % 2, m]  # the diagonal is free
+    for m in range(len(rates)):
+        refused = rates[m, stride] / max(rows[turn - 1, m], TINY)
+        rates[m, 0] = max(demand - refused - rates[m, stride - 1], 0.0)
+
+
+@kernel
+def _route(
+    reach: Floats,
+    rest: Floats,
+    taken: Floats,
+    rows: Floats,
+    rate: Floats,
+    asks: Ints,
+    path: Ints,
+    cut: Ints,
+    width: Ints,
+    power: Ints,
+    phi: Floats,
+) -> bool:
+    """Send the streams down their orders, and say whether ``reach`` has settled.
+
+    With site w at level k, ``rest`` is the weight of the other sites and ``taken`` that times w's demand.
+    """
+    sites, totals = len(phi), rows.shape[1]
+    turn, size, settled = 2 * sites + 2, totals, True
+    for w in range(sites - 1, -1, -1):
+        size -= power[w, width[w] - 1]
+        sum_out(rows, w, size, phi, power, w, width[w])
+        for k in range(width[w]):
+            rest[w, k], taken[w, k] = inner(rows, sites + 1 + w, size, w + 1, power[w, k]), 0.0
+    for s in range(len(rate)):
+        size = totals
+        for p in range(sites - 1, 0, -1):
+            w = path[s, p]
+            size -= power[w, width[w] - 1]
+            sum_out(rows, p, size, phi, power, w, width[w])
+        rows[turn, 0], size, reach[s, 0] = 1.0, np.int64(1), 1.0
+        for p in range(asks[s]):
+            w, refused = path[s, p], 0.0
+            for k in range(width[w]):
+                others = inner(rows, turn + p % 2, size, p + 1, power[w, k])
+                if k < cut[s, p]:
+                    refused += others * phi[w, k]
+                else:
+                    taken[w, k] += others * rate[s]
+            settled &= abs(refused - reach[s, p + 1]) <= _TOLERANCE * (refused + 1e-3 * reach[s, 1])
+            reach[s, p + 1] = refused
+            multiply(rows, turn + p % 2, size, phi, power, w, cut[s, p], turn + 1 - p % 2)
+            size += power[w, cut[s, p] - 1]
+    return settled
