@@ -16,6 +16,7 @@ _HOMES = {
     "Instance": "problem.instance",
     "Plan": "problem.plan",
     "Result": "problem.result",
+    "SwarmOptions": "heuristics.options",
     "evaluate": "evaluation.plans",
     "generate": "studies.generator",
     "read": "files.instances",

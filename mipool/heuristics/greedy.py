@@ -1,0 +1,128 @@
+"""The paper's greedy start (Eq. 9–12): from zero stock, add the unit that buys most for its cost."""
+
+from functools import partial
+
+import numpy as np
+
+from mipool.heuristics.model import Model, estimate
+from mipool.heuristics.split import Split, around, separately
+from mipool.master.lp import wait_units
+from mipool.problem.arrays import Floats, Ints
+from mipool.problem.instance import TARGET_TOLERANCE, Instance
+from mipool.running.clock import Clock
+from mipool.running.run import Run
+
+_SHOWS = 1e-9  # a smaller share of the cost or of a target does not show in the result
+_SINGLY = 40  # with more resources than this, one in so many takes its step in each round
+_STRIDE = (
+    16  # far below its load a site takes this fraction of what is missing, since each unit gains the same
+)
+
+
+class Greedy:
+    """``levels[resource]`` as they stand, and what each possible next step would change."""
+
+    def __init__(self, instance: Instance, run: Run, levels: Ints | None = None) -> None:
+        self._instance, self._run = instance, run
+        self._split = self._separate = separately(instance)
+        self.levels = np.array([m.low for m in self._split.models]) if levels is None else levels.copy()
+        resources, steps, groups = *self.levels.shape, len(instance.groups)
+        self._units = wait_units(instance.targets, float(instance.targets.max()))
+        self._amounts = np.zeros((resources, steps), np.int64)
+        self._cost = np.zeros((resources, 1 + steps))  # now, then after each step
+        self._wait = np.zeros((resources, 1 + steps, groups))
+        self._stale = resources  # steps since `with_part` was last split
+
+    @property
+    def cost(self) -> float:
+        return self._split.cost + float(self._cost[:, 0].sum())
+
+    @property
+    def wait(self) -> Floats:
+        return self._split.wait + self._wait[:, 0].sum(axis=0)
+
+    def climb(self, aim: Floats) -> bool:
+        """Step on while that lowers the excess over ``aim``, or the cost. Says if any step was taken."""
+        before, coupled = self.levels.copy(), self._instance.dispatch == "with_part"
+        aim = aim * (1 + TARGET_TOLERANCE)
+        self.look()
+        while True:
+            if self._step(aim):
+                if coupled and self._stale >= len(self.levels) / 8:
+                    self.look()
+            elif coupled and self._stale:
+                self.look()
+            elif not (coupled and np.any(self.wait > aim) and self._step_separately(aim)):
+                return not np.array_equal(before, self.levels)
+
+    def _step_separately(self, aim: Floats) -> bool:
+        """Under ``with_part`` a part gains nothing until a worker is there too, and the other way round."""
+        self._look(self._separate, np.arange(len(self.levels)))
+        stepped = self._step(aim)
+        self.look()
+        return stepped
+
+    def look(self) -> None:
+        """Estimate the plan, and every step from it."""
+        if self._instance.dispatch == "with_part":
+            self._split = around(self._instance, self.levels, self._run.clock)
+        self._look(self._split, np.arange(len(self.levels)))
+        self._stale = 0
+
+    def _look(self, split: Split, resources: Ints) -> None:
+        items = [(split.models[r], self.levels[r]) for r in resources]
+        task = partial(_next_steps, clock=self._run.clock)
+        answers = self._run.spread(task, items) if len(items) > _SINGLY else map(task, items)
+        for r, answer in zip(resources, answers, strict=True):
+            self._amounts[r], self._cost[r], self._wait[r] = answer
+        self._split = split
+
+    def _step(self, aim: Floats) -> bool:
+        over, taken = self.wait - aim, []
+        best, merit = self._best_steps(over)
+        for r in np.argsort(-merit, kind="stable")[: max(1, len(merit) // _SINGLY)]:
+            if merit[r] == -np.inf:
+                break
+            self.levels[r, best[r] // 2] += self._amounts[r, best[r]]
+            taken.append(r)
+            missed = over > 0
+            over = over + self._wait[r, 1 + best[r]] - self._wait[r, 0]
+            if np.any(missed != (over > 0)):
+                break  # the other ratios no longer hold
+        self._look(self._split, np.array(taken, np.int64))
+        self._stale += len(taken)
+        return bool(taken)
+
+    def _best_steps(self, over: Floats) -> tuple[Ints, Floats]:
+        """For each resource, its best step and that step's merit, which is -inf if it gains nothing."""
+        extra = self._cost[:, 1:] - self._cost[:, :1]
+        change = self._wait[:, 1:] - self._wait[:, :1]
+        gain = (np.maximum(over, 0) - np.maximum(over + change, 0)).sum(axis=2)
+        helps = gain > 1e-14 * self._units.min()
+        pays = (extra < -_SHOWS * self.cost) & (gain >= 0)
+        if not pays.any():
+            free = (extra <= 0) & (gain >= 0)
+            pays = free & (helps | (change @ (1 / self._units) < -_SHOWS))
+        if pays.any():  # Eq. 10 has no meaning for a step that costs nothing, so those come first
+            merit = np.where(pays, -extra, -np.inf)
+        else:
+            merit = np.where(helps, gain / np.where(extra > 0, extra, 1.0), -np.inf)
+        return merit.argmax(axis=1), merit.max(axis=1)
+
+
+def _next_steps(item: tuple[Model, Ints], clock: Clock) -> tuple[Ints, Floats, Floats]:
+    """Two steps a site: one more unit, and as many as it takes before the site lends."""
+    model, levels = item
+    sites = len(model.holding)
+    stock, room = levels[:sites], (model.high - levels)[:sites]
+    load = np.bincount(model.home, model.rate * (model.order[:, 0] == model.home), sites) * model.lead_time
+    one = np.minimum(np.maximum(1, (load - stock).astype(np.int64) // _STRIDE), room)
+    to_lend = levels[sites:] + 1 - stock
+    amounts = np.maximum(np.stack([one, to_lend * ((to_lend > 1) & (to_lend <= room))], axis=1).ravel(), 0)
+    possible = np.flatnonzero(amounts)
+    trials = np.tile(levels, (1 + len(possible), 1))
+    trials[1 + np.arange(len(possible)), possible // 2] += amounts[possible]
+    cost, wait = estimate(model, trials, clock)
+    rows = np.zeros(1 + len(amounts), np.int64)
+    rows[1 + possible] = 1 + np.arange(len(possible))
+    return amounts, cost[rows], wait[rows]

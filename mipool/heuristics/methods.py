@@ -1,0 +1,50 @@
+"""The heuristics by name."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mipool.heuristics.referee import Referee
+from mipool.heuristics.cso import run_cso
+from mipool.heuristics.model import model_of, within_limits
+from mipool.heuristics.options import SwarmOptions
+from mipool.heuristics.paper import run_greedy, run_paper
+from mipool.problem.arrays import Ints
+from mipool.problem.instance import Instance
+from mipool.problem.plan import Plan, to_levels
+from mipool.running.clock import OutOfTime
+from mipool.running.run import Run
+
+
+def run_heuristic(
+    method: str,
+    instance: Instance,
+    run: Run,
+    *,
+    start: Plan | None = None,
+    options: SwarmOptions | None = None,
+) -> None:
+    """Run ``greedy``, ``cso-paper``, ``cso``, or ``quick``, which is the cheapest stages of ``cso``.
+
+    Checked plans, prices and stages go to ``run.ledger``. Finding no plan proves nothing.
+    """
+    options = options or SwarmOptions()
+    referee, levels = Referee(instance, run), _levels(instance, start) if start else None
+    with suppress(OutOfTime):
+        if method == "greedy":
+            run_greedy(instance, run, referee)
+        elif method == "cso-paper":
+            run_paper(instance, run, referee, levels, options)
+        elif method == "quick":
+            quick = replace(options, effort=options.effort / 4, skip=("greedy", "swarm"))
+            run_cso(instance, run, referee, levels, quick)
+        else:
+            run_cso(instance, run, referee, levels, options)
+
+
+def _levels(instance: Instance, plan: Plan) -> Ints:
+    levels = np.hstack(to_levels(instance, plan))
+    return np.array(
+        [within_limits(model_of(r), own) for r, own in zip(instance.resources, levels, strict=True)]
+    )

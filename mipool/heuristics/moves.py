@@ -1,0 +1,38 @@
+"""The steps from one column to its neighbours."""
+
+from functools import lru_cache
+from itertools import permutations
+
+import numpy as np
+
+from mipool.heuristics.model import Model
+from mipool.problem.arrays import Ints
+
+_ALL_PAIRS = 12  # with more sites than this, a unit moves only between a local and its nearest sources
+_NEAREST = 4
+
+
+def moves_of(model: Model) -> Ints:
+    """[move, level]: change one site's stock or hold-back or both, or move a unit between two sites."""
+    sites = len(model.holding)
+    nearest = model.order[:, :_NEAREST] if sites > _ALL_PAIRS else np.arange(sites)[None]
+    free = tuple((model.high > model.low).tolist())
+    return _moves(tuple(map(tuple, nearest.tolist())), free, int(model.low[sites:].max()))
+
+
+@lru_cache(maxsize=64)
+def _moves(nearest: tuple[tuple[int, ...], ...], free: tuple[bool, ...], min_hold: int) -> Ints:
+    sites = len(free) // 2
+    unit = np.eye(2 * sites, dtype=np.int64)
+    moves = []
+    for w in range(sites):
+        stock, hold = unit[w], unit[sites + w]
+        steps = [stock] if free[w] else []
+        if free[w] and min_hold:
+            steps.append((min_hold + 1) * stock)  # the first units that are lent
+        if free[sites + w]:
+            steps += [hold, stock + hold]
+        moves += [sign * step for step in steps for sign in (1, -1)]
+    pairs = {pair for some in nearest for pair in permutations([w for w in some if w >= 0 and free[w]], 2)}
+    moves += [unit[to] - unit[source] for source, to in sorted(pairs)]
+    return np.array(moves, np.int64).reshape(-1, 2 * sites)
