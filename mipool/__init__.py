@@ -17,9 +17,13 @@ _HOMES = {
     "Plan": "problem.plan",
     "Result": "problem.result",
     "SwarmOptions": "heuristics.options",
+    "convert": "files.containers",
     "evaluate": "evaluation.plans",
     "generate": "studies.generator",
+    "new": "files.containers",
     "read": "files.instances",
+    "read_plan": "files.plans",
+    "write_instance": "files.containers",
     "resize": "studies.resizing",
 }
 __all__ = sorted(_HOMES)

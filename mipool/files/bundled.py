@@ -1,0 +1,40 @@
+"""The instances that ship with mipool, each with its best known result."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from mipool.files.names import table_of_file
+from mipool.files.paths import PathLike, as_path
+
+_PACKAGE = Path(__file__).parents[1]
+_FOLDER = _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKAGE.parent / "instances"
+
+
+def _paths() -> dict[str, Path]:
+    return {
+        path.stem: path for pattern in ("*.toml", "suite/*.toml") for path in sorted(_FOLDER.glob(pattern))
+    }
+
+
+def bundled_names() -> list[str]:
+    """The named instances, then the suite."""
+    return list(_paths())
+
+
+def locate(source: PathLike) -> Path:
+    """The user's own file or folder if there is one, else the bundled instance of that name."""
+    path = as_path(source)
+    # A folder of results is often named after its instance, and is not meant here.
+    if os.path.isfile(path) or (os.path.isdir(path) and any(map(table_of_file, path.glob("*")))):
+        return path
+    return _paths().get(os.fspath(source), path)
+
+
+def best_known(name: str) -> dict[str, Any] | None:
+    """The stored result of a bundled instance, with a result file's main keys."""
+    path = _paths().get(name)
+    if path is None or not path.with_suffix(".json").exists():
+        return None
+    return json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))

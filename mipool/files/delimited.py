@@ -1,0 +1,64 @@
+"""Reading a CSV file, whatever its delimiter."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from mipool.files.grid import HEADER_SEARCH, Grid, Line, header_score
+from mipool.files.records import unguard
+from mipool.files.text import read_text
+from mipool.problem.errors import refusal
+from mipool.problem.limits import MAX_CELLS, MAX_LINES
+
+_DELIMITERS = ",;\t|"
+_MAX_LINE = 1_000_000  # characters
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
+
+
+def read_delimited(path: Path, fields: Collection[str]) -> Grid:
+    """The delimiter is the one under which some row names the most ``fields``."""
+    text = read_text(path)
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise refusal(path, f"has more than the limit of {MAX_LINES:,} lines")
+    delimiter = max(_DELIMITERS, key=lambda candidate: _best_header(text, candidate, fields))
+    if text.count(delimiter) > MAX_CELLS:
+        raise refusal(path, f"has more than the limit of {MAX_CELLS:,} cells")
+    return Grid(str(path), _lines(text, delimiter, path), delimiter)
+
+
+def _best_header(text: str, delimiter: str, fields: Collection[str]) -> int:
+    best = 0
+    lines = (line[0] for line in _LINE.finditer(text[:_MAX_LINE]) if line[0].strip(_DELIMITERS + " \r\n"))
+    with suppress(csv.Error):
+        for cells in islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), HEADER_SEARCH):
+            best = max(best, header_score(cells, fields))
+    return best
+
+
+def _lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
+    # Strict, or a quote that is never closed would swallow the rows after it.
+    reader = csv.reader(
+        _tidy_lines(text, delimiter, path), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    number = 0
+    try:
+        for number, row in enumerate(reader, 1):
+            cells = [unguard(cell.strip()) or None for cell in row]
+            if any(cells):
+                yield number, cells
+    except csv.Error as error:
+        fix = 'close each quote, and write a quote inside quotes as ""'
+        raise refusal(f"{path}, row {number + 1}", f"is not valid CSV ({error}); {fix}") from error
+
+
+def _tidy_lines(text: str, delimiter: str, path: Path) -> Iterator[str]:
+    """Lines without the spaces after a closing quote, which a strict reader refuses."""
+    padding = re.compile(rf'(?<!")("(?:"")*+)[ \xa0]++(?=[{delimiter}\r\n]|\Z)')
+    for match in _LINE.finditer(text):
+        if match.end() - match.start() > _MAX_LINE:
+            raise refusal(path, f"has a line longer than the limit of {_MAX_LINE:,} characters")
+        line = match[0]
+        yield padding.sub(r"\1", line) if '" ' in line or '"\xa0' in line else line

@@ -1,0 +1,107 @@
+"""TOML and JSON."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mipool.files.names import README
+from mipool.files.text import read_text
+from mipool.problem.errors import refusal
+from mipool.problem.hints import quote
+from mipool.problem.limits import MAX_CELLS, MAX_NESTING, MAX_RECORDS, MAX_ROWS
+from mipool.problem.validation import too_many_rows
+from mipool.problem.values import Unreadable
+
+DOCUMENTS = (".toml", ".json")
+
+# An unclosed string matches to the end, so that the search never starts over inside it.
+_STRINGS_AND_COMMENTS = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*+",
+    re.DOTALL,
+)
+_DOTTED_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_NESTING}}}")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def read_document(path: Path) -> Any:
+    text = read_text(path)
+    is_toml = path.suffix.lower() == ".toml"
+    if not text.strip():
+        raise refusal(path, "is empty")
+    _check_size(text, path)
+    try:
+        data = tomllib.loads(text) if is_toml else json.loads(text, object_pairs_hook=_unique_keys)
+    except (ValueError, RecursionError) as error:
+        raise refusal(path, f"is not valid {'TOML' if is_toml else 'JSON'}: {error}") from error
+    if isinstance(data, dict):
+        data.pop(README, None)
+    return data
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Left alone, the parser would keep the last of two values in silence."""
+    record: dict[str, Any] = {}
+    for key, value in pairs:
+        record[key] = Unreadable(f"duplicate key {quote(key)}; keep only one") if key in record else value
+    return record
+
+
+def _check_size(text: str, path: Path) -> None:
+    """The parsers take far more time and memory than the text does, so count before they start."""
+    if text.count(",") + text.count("\n") > 2 * MAX_CELLS or text.count('"') > 4 * MAX_CELLS:
+        raise refusal(path, f"has more than the limit of {MAX_CELLS:,} values")
+    bare = _STRINGS_AND_COMMENTS.sub("", text)
+    if bare.count(",") > MAX_CELLS:
+        raise refusal(path, f"has more than the limit of {MAX_CELLS:,} values")
+    brackets = np.frombuffer(bare.encode().translate(None, _NOT_BRACKETS)[: 2 * MAX_RECORDS + 1], np.uint8)
+    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
+    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING or _DOTTED_KEY.search(bare):
+        raise refusal(path, f"is nested deeper than the limit of {MAX_NESTING} levels")
+    if len(brackets) > 2 * MAX_RECORDS:
+        raise refusal(path, f"has more than the limit of {MAX_RECORDS:,} records")
+    for table, most in MAX_ROWS.items():
+        inline = re.search(rf"{table}[ \t]*+=[ \t]*+\[[^\]]*+", bare)
+        if max(bare.count("{", *inline.span()) if inline else 0, bare.count(f"[[{table}]]")) > most:
+            raise refusal(f"{path}, {table}", too_many_rows(table))
+
+
+def toml_text(data: Mapping[str, Any]) -> str:
+    """Settings, then each table with one record a line."""
+    lines = []
+    for key, value in data.items():
+        if isinstance(value, list):
+            records = (
+                ", ".join(f"{field} = {_literal(cell)}" for field, cell in row.items()) for row in value
+            )
+            lines += ["", f"{key} = [", *(f"  {{ {record} }}," for record in records), "]"]
+        else:
+            lines.append(f"{key} = {_literal(value)}")
+    return "\n".join(lines).lstrip("\n") + "\n"
+
+
+def json_text(data: Mapping[str, Any]) -> str:
+    """One key a line, and one item a line in each list."""
+    entries = []
+    for key, value in data.items():
+        if value and isinstance(value, list):
+            entries.append(f'  "{key}": [\n' + ",\n".join(f"    {_literal(row)}" for row in value) + "\n  ]")
+        else:
+            entries.append(f'  "{key}": {_literal(value)}')
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)
+
+
+def _literal(value: Any) -> str:
+    """JSON's strings and numbers are TOML's too, but for the one control character that JSON lets pass."""
+    return _ENCODER.encode(value).replace("\x7f", "\\u007f")

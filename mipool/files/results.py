@@ -1,0 +1,35 @@
+"""Writing a result as data. Each of these files reads back as a plan."""
+
+from mipool.files.atomic import write_text
+from mipool.files.paths import PathLike, as_path
+from mipool.files.plans import PLAN_FIELDS
+from mipool.files.records import Sheet, csv_file_text, fields_of, strict_json
+from mipool.problem.errors import refusal
+from mipool.problem.result import Result
+
+
+def write_result(result: Result, path: PathLike) -> None:
+    """.json holds everything, .xlsx a sheet for each of the result's tables, and .csv the plan.
+
+    Without a plan, the CSV file holds the summary, so that it is never taken for a plan that stocks nothing.
+    """
+    suffix = as_path(path).suffix.lower()
+    if suffix == ".json":
+        write_text(path, strict_json(result.to_dict()))
+    elif suffix == ".csv":
+        sheets = _sheets(result)
+        write_text(path, csv_file_text(sheets.get("plan", sheets["summary"])))
+    elif suffix == ".xlsx":
+        from mipool.files.workbook_writer import write_workbook
+
+        write_workbook(_sheets(result), path)
+    else:
+        raise refusal(path, "a result is written as .json, .csv or .xlsx; use one of these extensions")
+
+
+def _sheets(result: Result) -> dict[str, Sheet]:
+    return {
+        name: Sheet(PLAN_FIELDS if name == "plan" else fields_of(records), records)
+        for name, records in result.tables().items()
+        if records or (name == "plan" and result.plan is not None)
+    }

@@ -1,0 +1,99 @@
+"""A workbook's sheets as grids."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from openpyxl import load_workbook
+from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.utils.escape import unescape
+
+from mipool.files.archive import Oddities, Survey, find_oddities, survey
+from mipool.files.grid import Formatted, Grid, Line
+from mipool.files.paths import check_readable, os_errors
+from mipool.problem.errors import InputError, InputWarning, refusal
+from mipool.problem.hints import quote
+from mipool.problem.limits import MAX_CELLS, MAX_LINES
+from mipool.problem.values import Unreadable
+
+_UNCOMPUTED = Unreadable("is a formula with no stored value; open the workbook in a spreadsheet and save it")
+_PADDED = re.compile(r"0+(?:\.(0+))?")
+_SCIENTIFIC = re.compile(r"[0#]E[+-]0", re.IGNORECASE)
+
+
+@contextmanager
+def open_workbook(path: Path) -> Iterator[dict[str, Grid]]:
+    """Each sheet by its title. Rows are read on demand, so only inside the ``with`` block."""
+    check_readable(path)
+    with os_errors(path, "read"), path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about features that it would drop on saving
+        with _damage(path):
+            archive = zipfile.ZipFile(file)
+            parts = survey(archive, path)
+            book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            grids = {sheet.title: _grid(sheet, archive, parts, path) for sheet in book.worksheets}
+        yield grids
+
+
+@contextmanager
+def _damage(path: Path) -> Iterator[None]:
+    """openpyxl documents no errors for a damaged file, and raises a dozen kinds."""
+    try:
+        yield
+    except (InputError, InputWarning):
+        raise
+    except Exception as error:
+        fix = "open it in a spreadsheet and save it as .xlsx, with no password"
+        raise refusal(path, f"is not a readable .xlsx workbook ({quote(str(error))}); {fix}") from error
+
+
+def _grid(sheet: Any, archive: zipfile.ZipFile, parts: dict[str, Survey], path: Path) -> Grid:
+    member = sheet._worksheet_path  # openpyxl has no public way from a sheet to its part of the archive
+    label = f"{path}, sheet {quote(sheet.title)}"
+
+    def lines() -> Iterator[Line]:
+        with _damage(path):
+            oddities = Oddities() if parts[member].is_plain else find_oddities(archive, member)
+            yield from _lines(sheet, oddities, label)
+
+    return Grid(label, lines(), at_least=parts[member].filled_rows)
+
+
+def _lines(sheet: Any, oddities: Oddities, label: str) -> Iterator[Line]:
+    sheet.reset_dimensions()  # some programs state a wrong size, and the rows past it would be lost
+    spanning: dict[int, tuple[Any, int]] = {}  # a cell that is merged downwards holds for each of its rows
+    count = 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        count += len(row)
+        if number > MAX_LINES or count > MAX_CELLS:
+            raise refusal(label, f"has more than the limit of {MAX_LINES:,} rows or {MAX_CELLS:,} cells")
+        cells = [None if cell is EMPTY_CELL else _value(cell) for cell in row]
+        for column in oddities.uncomputed.get(number, ()):
+            cells[column] = _UNCOMPUTED
+        if cells.count(None) == len(cells):
+            continue
+        spanning = {column: span for column, span in spanning.items() if span[1] >= number}
+        for column, (value, _) in spanning.items():
+            cells += [None] * (column + 1 - len(cells))
+            cells[column] = value
+        for column, last in oddities.merged.get(number, {}).items():
+            spanning[column] = (cells[column] if column < len(cells) else None, last)
+        yield number, cells
+
+
+def _value(cell: Any) -> Any:
+    value = cell.value
+    if cell.data_type == "e":
+        return Unreadable(f"holds the error {quote(value)}; mend its formula or type the value")
+    if isinstance(value, str):
+        return unescape(value).strip() or None
+    if cell.data_type != "n" or value is None or not cell.has_style:
+        return value
+    if padded := _PADDED.fullmatch(cell.number_format):
+        text = f"{value:0{len(padded[0])}.{len(padded[1] or '')}f}"
+        return Formatted(value, text) if float(text) == value and abs(value) < 1e15 else value
+    return Formatted(value, None) if _SCIENTIFIC.search(cell.number_format) else value
