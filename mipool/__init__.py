@@ -16,6 +16,8 @@ _HOMES = {
     "Instance": "problem.instance",
     "Plan": "problem.plan",
     "Result": "problem.result",
+    "Simulation": "evaluation.simulation.simulate",
+    "simulate": "evaluation.simulation.simulate",
     "SwarmOptions": "heuristics.options",
     "convert": "files.containers",
     "evaluate": "evaluation.plans",
@@ -25,6 +27,7 @@ _HOMES = {
     "read_plan": "files.plans",
     "write_instance": "files.containers",
     "resize": "studies.resizing",
+    "save": "report.output",
 }
 __all__ = sorted(_HOMES)
 

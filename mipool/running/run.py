@@ -22,6 +22,7 @@ class Ledger:
     lower_bound: float | None = None
     unchecked: Plan | None = None  # the latest plan that still waits for its check
     prices: Floats | None = None  # [group], the latest LP prices of a unit of wait
+    checks: int = 0  # simulated checks so far, each of which has spent some of the confidence
     stages: list[Stage] = field(default_factory=list)
     history: list[Progress] = field(default_factory=list)
     _activity: str = "start"
