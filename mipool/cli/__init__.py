@@ -5,9 +5,11 @@ Commands import the library inside their bodies, so that ``mipool --help`` does 
 
 import io
 import os
+import signal
 import sys
 
 INTERRUPTED = 130  # the shell's exit status for Ctrl-C
+OWN_FAULT = 70  # EX_SOFTWARE, so that a script never takes a crash for "no plan"
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -25,4 +27,11 @@ def main() -> None:
         status = run(sys.argv[1:])
     except KeyboardInterrupt:
         status = INTERRUPTED
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        print(f"error: a fault in mipool: {error!r}. PYTHONDEVMODE=1 shows where.", file=sys.stderr)
+        status = OWN_FAULT
+    # From here Ctrl-C ends the process at once, where Python would print a traceback as it shuts down.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     sys.exit(status)

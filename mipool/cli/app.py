@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import mipool
+from mipool.cli import bound, files, plans, solve
 from mipool.cli.errors import guarded
 from mipool.cli.streams import reserved_stdout
 
@@ -29,6 +30,16 @@ def _mipool(
 
     Try: mipool solve case-study-light
     """
+
+
+app.command()(solve.solve)
+app.command()(plans.evaluate)
+app.command()(plans.simulate)
+app.command()(bound.bound)
+app.command()(files.new)
+app.command()(files.convert)
+app.command()(files.export)
+app.command()(files.instances)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -1,8 +1,7 @@
 """What goes to standard output, and what goes to standard error."""
 
-import json
-import math
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -30,14 +29,20 @@ def reserved_stdout() -> Iterator[None]:
 
 def print_json(answer: dict[str, Any]) -> None:
     """Print strict JSON, in which a number that is not finite is null."""
-    _write(json.dumps(_finite(answer), indent=2, allow_nan=False) + "\n", _answer_stream.get(sys.stdout))
+    from mipool.files.records import strict_json
+
+    _write(strict_json(answer), _answer_stream.get(sys.stdout))
 
 
 def show(*blocks: "RenderableType") -> None:
     """Print an answer for a person, with an empty line between blocks."""
     from mipool.report.terminal import render
 
-    _write(render(blocks, sys.stdout), sys.stdout)
+    _write(render(blocks, sys.stdout, terminal_width()), sys.stdout)
+
+
+def terminal_width() -> int:
+    return max(40, shutil.get_terminal_size().columns)
 
 
 def tell(message: str) -> None:
@@ -54,11 +59,3 @@ def _write(text: str, stream: TextIO | None) -> None:
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

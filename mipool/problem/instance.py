@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import FrozenInstanceError
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import networkx as nx
 import numpy as np
 
 from mipool.problem.arrays import Floats
-from mipool.problem.errors import refusal
-from mipool.problem.findings import Findings
+from mipool.problem.display import instance_html
+from mipool.problem.errors import InputError, refusal
+from mipool.problem.findings import Findings, describe
 from mipool.problem.network import Network, build_graph, build_network
 from mipool.problem.plausibility import warn_of_oddities
 from mipool.problem.resource import Resource
@@ -34,7 +35,7 @@ class Instance(Tables):
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Build from settings and lists of records, as in a TOML file."""
-        return build_instance(cls, data, Findings())
+        return build_instance(cls, data, Findings(partial(describe, data=data)))
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph, /, **data: Any) -> Self:
@@ -58,9 +59,19 @@ class Instance(Tables):
         tables = {table: [row.to_dict() for row in getattr(self, table)] for table in TABLES}
         return {key: value for key, value in (settings | tables).items() if value not in (None, [])}
 
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """The settings and tables as records, each of which ``pandas.DataFrame`` takes directly."""
+        data = self.to_dict()
+        settings = [{"setting": key, "value": value} for key, value in data.items() if key not in TABLES]
+        return {"settings": settings} | {table: data.get(table, []) for table in TABLES}
+
+    def _repr_html_(self) -> str:
+        return instance_html(self)
+
     def replace(self, /, **changes: Any) -> Self:
         """A validated copy with other settings or tables; None removes one. Warnings are not repeated."""
-        return build_instance(type(self), self.to_dict() | changes, Findings(), quiet=True)
+        data = self.to_dict() | changes
+        return build_instance(type(self), data, Findings(partial(describe, data=data)), quiet=True)
 
     def __repr__(self) -> str:
         sizes = ", ".join(
@@ -101,6 +112,11 @@ class Instance(Tables):
 
     def meets_targets(self, wait: Floats) -> bool:
         return bool(np.all(wait <= self.targets * (1 + TARGET_TOLERANCE)))
+
+
+def check_instance(instance: object) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError("the instance " + mismatch(instance, "an Instance, as mipool.read returns"))
 
 
 _Built = TypeVar("_Built", bound=Instance)

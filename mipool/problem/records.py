@@ -1,7 +1,7 @@
 """A result's tables as lists of flat records, which ``pandas.DataFrame`` takes directly."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -14,6 +14,17 @@ if TYPE_CHECKING:
     from mipool.problem.result import Result
 
 Records = list[dict[str, Any]]
+
+
+class Priced(Protocol):
+    """What an evaluation and a simulation have in common."""
+
+    @property
+    def cost(self) -> float: ...
+    @property
+    def waiting_time(self) -> dict[str, float]: ...
+    @property
+    def half_width(self) -> dict[str, Any] | None: ...
 
 
 def result_tables(result: "Result") -> dict[str, Records]:
@@ -54,7 +65,7 @@ def plan_records(instance: Instance, plan: Plan) -> Records:
     ]
 
 
-def wait_records(instance: Instance, details: Evaluation, target_prices: dict[str, float]) -> Records:
+def wait_records(instance: Instance, details: Priced, target_prices: dict[str, float]) -> Records:
     half_widths = details.half_width["waiting_time"] if details.half_width else {}
     return [
         {

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from mipool.problem.wording import bound_text, cost_text, counted, gap_text, number
 
 if TYPE_CHECKING:
-    from mipool.problem.evaluation import Evaluation
     from mipool.problem.instance import Instance
+    from mipool.problem.records import Priced
     from mipool.problem.result import Result
 
-SOURCES = {
+_SOURCES = {
     "exact": "evaluated exactly",
     "decomposed": "from the decomposed model of workers who travel with the part",
     "simulated": "simulated, with a 95% interval",
@@ -63,16 +63,14 @@ def claim(result: "Result") -> str:
     return f"{meets} {'Statistically,' if simulated else 'It is proved that'} {saving}."
 
 
-def cost_fact(instance: "Instance", details: "Evaluation", label: str = "Cost") -> Fact:
+def cost_fact(instance: "Instance", details: "Priced", evaluation: str) -> Fact:
     spread = f" +/- {number(details.half_width['cost'], 2)}" if details.half_width else ""
-    return Fact(
-        label, cost_text(details.cost) + spread, f"{cost_unit(instance)}, {SOURCES[details.evaluation]}"
-    )
+    return Fact("Cost", cost_text(details.cost) + spread, f"{cost_unit(instance)}, {_SOURCES[evaluation]}")
 
 
 def facts(result: "Result") -> list[Fact]:
     """Cost, bound, gap and time, as far as the result has them."""
-    found = [cost_fact(result.instance, result.details)] if result.details else []
+    found = [cost_fact(result.instance, result.details, result.details.evaluation)] if result.details else []
     if result.lower_bound is not None and result.status != "infeasible":
         found.append(
             Fact("Lower bound", bound_text(result.lower_bound), "proved: no feasible plan costs less")

@@ -12,7 +12,7 @@ from mipool.report.tables import Table, from_columns
 
 
 def change_facts(instance: Instance, start: Evaluation, details: Evaluation, changes: Records) -> list[Fact]:
-    today = cost_fact(instance, start, "Start plan")
+    today = cost_fact(instance, start, start.evaluation)._replace(label="Start plan")
     if not start.feasible:
         today = today._replace(remark=f"{today.remark}; it does not meet every target and limit")
     return [today, _saving(instance, start, details), *_totals(instance, changes)]

@@ -78,7 +78,8 @@ def network_map(instance: Instance, details: Evaluation | None, sites: Records) 
     elif not drawn:
         caption = "No part comes from another warehouse."
     else:
-        caption = f"Arrows show parts that come from another warehouse. The widest is {number(sizes[drawn[0]], 3)} {unit}."
+        caption = "Arrows show parts that come from another warehouse."
+        caption += f" The widest is {number(sizes[drawn[0]], 3)} {unit}."
         if len(drawn) < len(sizes):
             share = percent(sum(sizes[pair] for pair in drawn) / sum(sizes.values()))
             caption += f" These {len(drawn)} of {len(sizes):,} flows carry {share} of those parts."
@@ -98,7 +99,8 @@ def _nodes(instance: Instance, points: dict[str, Floats], sites: Records) -> dic
             counted(site[f"{noun}s"], noun) for noun in ("unit", "worker") if site and site[f"{noun}s"]
         ]
         nodes[name] = Node(
-            *points[name].round(1).tolist(),
+            x=round(float(points[name][0]), 1),
+            y=round(float(points[name][1]), 1),
             radius=round(largest * (max(0.4, math.sqrt(site["units"] / most)) if site else 0.7), 1),
             echelon=warehouse.echelon,
             empty=bool(site and not captions),

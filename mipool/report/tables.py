@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from mipool.problem.instance import Instance
 from mipool.problem.records import Records
@@ -63,7 +64,7 @@ def wait_table(instance: Instance, waits: Records, evaluation: Evaluator) -> Tab
     if evaluation == "simulated":
         columns["+/-"] = [number(wait["half_width"], 2) for wait in waits]
     columns["Target"] = [number(wait["max_wait"], 12) for wait in waits]
-    columns["Met"] = [_met(wait) for wait in waits]
+    columns["Met"] = [met_text(wait) for wait in waits]
     label = {"exact": "Mean waits", "approximate": "Estimated mean waits"}.get(
         evaluation, f"{evaluation.capitalize()} mean waits"
     )
@@ -73,7 +74,7 @@ def wait_table(instance: Instance, waits: Records, evaluation: Evaluator) -> Tab
     )
 
 
-def _met(wait: dict) -> str:
+def met_text(wait: dict[str, Any]) -> str:
     if abs(wait["wait"] - wait["max_wait"]) < (wait["half_width"] or 0.0):
         return "unsure"
     return "yes" if wait["met"] else "NO"
@@ -106,7 +107,7 @@ def cost_table(instance: Instance, split: dict[str, float]) -> Table:
 
 
 def stage_table(stages: Sequence[Stage]) -> Table:
-    columns = {
+    columns: dict[str, list[str]] = {
         "After": [stage.name for stage in stages],
         "Evaluation": [stage.evaluation for stage in stages],
         "Seconds": [f"{stage.seconds:,.2f}" for stage in stages],

@@ -46,9 +46,9 @@ def bullets(lines: Iterable[str]) -> RenderableType:
     return grid
 
 
-def render(blocks: Iterable[RenderableType], stream: TextIO) -> str:
-    """The blocks with an empty line between them, in the width, colours and encoding of ``stream``."""
-    console = Console(file=stream, markup=False, emoji=False, highlight=False)
+def render(blocks: Iterable[RenderableType], stream: TextIO, width: int) -> str:
+    """The blocks with an empty line between them, in the colours and encoding of ``stream``."""
+    console = Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
     pages = []
     for block in blocks:
         with console.capture() as capture:

@@ -1,0 +1,50 @@
+"""A simulation on the terminal."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rich.console import Group, RenderableType
+
+from mipool.problem.instance import Instance
+from mipool.problem.records import wait_records
+from mipool.problem.verdict import Fact, cost_fact
+from mipool.problem.wording import number
+from mipool.report.answer import heading
+from mipool.report.shortlist import short_waits, shortlist
+from mipool.report.tables import Table, from_columns, met_text
+from mipool.report.terminal import pairs, text
+
+if TYPE_CHECKING:
+    from mipool import Simulation
+
+
+def simulation_answer(instance: Instance, simulation: "Simulation") -> Iterator[RenderableType]:
+    waits = wait_records(instance, simulation, {})
+    yield heading(instance)
+    yield short_waits(instance, waits, "simulated")
+    if instance.worker_cost is not None and instance.dispatch == "separate":
+        real = simulation.real_waiting_time
+        yield shortlist(list(real), real.get, "longest", lambda groups: _real_waits(simulation, groups))
+    run = f"{simulation.failures:,} failures, seed {simulation.seed}"
+    time = Fact("Time", f"{simulation.seconds:,.1f} s", run + ", stopped early" * simulation.stopped_early)
+    verdict = _verdict(Counter(map(met_text, waits)))
+    yield Group(text(verdict, "bold"), pairs([cost_fact(instance, simulation, "simulated"), time]))
+
+
+def _real_waits(simulation: "Simulation", groups: list[str]) -> Table:
+    columns = {
+        "Group": groups,
+        "Wait": [number(simulation.real_waiting_time[group]) for group in groups],
+        "+/-": [number(simulation.half_width["real_waiting_time"][group], 2) for group in groups],
+    }
+    note = "A machine waits for the later of part and worker. The targets apply to their sum."
+    return from_columns("Real waits", columns, note=note)
+
+
+def _verdict(met: Counter[str]) -> str:
+    if met["NO"]:
+        return f"Above the target, by its 95% interval: {met['NO']:,} of {met.total():,} groups."
+    if met["unsure"]:
+        return f"No group is clearly above its target; too close to tell: {met['unsure']:,}."
+    return "Every group's 95% interval lies at or below its target."
