@@ -229,24 +229,34 @@ class Oracle:
         holds = {i: {w: h for w, h in column.hold_back.items() if h} for i, column in parts.items()}
         return self.evaluate({"stock": stock, "hold_back": holds, "workers": crew})
 
-    def _combine(self, tables):
-        """The choices of one column from each table whose waits meet the targets, cheapest first."""
-        picks, sums = np.zeros((1, 0), int), np.zeros((1, 1 + len(self.groups)))
-        for table in tables:
-            values = np.array([[c.cost, *c.wait] for c in table]).reshape(-1, sums.shape[1])
-            before, added = np.nonzero(np.all(sums[:, None, 1:] + values[:, 1:] <= self.limit, axis=2))
-            picks, sums = np.column_stack([picks[before], added]), sums[before] + values[added]
+    def _combine(self, tables, keep):
+        """Choices of one column from each table whose waits meet the targets, cheapest first.
+
+        ``keep`` picks the rows of (cost, waits) that are worth going on with.
+        """
+
+        def merge(some):
+            if len(some) == 1:
+                sums = np.array([[c.cost, *c.wait] for c in some[0]]).reshape(-1, 1 + len(self.groups))
+                met = np.flatnonzero(np.all(sums[:, 1:] <= self.limit, axis=1))
+                return met[:, None], sums[met]
+            halves = merge(some[: len(some) // 2]), merge(some[len(some) // 2 :])
+            (first, a), (second, b) = ((picks[rows := keep(sums)], sums[rows]) for picks, sums in halves)
+            i, k = np.nonzero(np.all(a[:, None, 1:] + b[:, 1:] <= self.limit, axis=2))
+            return np.column_stack([first[i], second[k]]), a[i] + b[k]
+
+        picks, sums = merge(tables)
         for k in np.argsort(sums[:, 0], kind="stable"):
             yield sums[k, 0], [table[pick] for table, pick in zip(tables, picks[k], strict=True)]
 
     def _best_separate(self):
-        for _, chosen in self._combine([_undominated(self.columns(r)) for r in self.resources]):
+        for _, chosen in self._combine([self.columns(r) for r in self.resources], _undominated):
             return chosen, chosen[-1].stock if WORKERS in self.resources else {}
         return None
 
     def _best_with_part(self):
         # Nobody waits less than for the part, and no trip costs less than nothing.
-        options = list(self._combine([self.columns(i) for i in self.parts]))
+        options = list(self._combine([self.columns(i) for i in self.parts], lambda v: np.arange(len(v))))
         least, best = math.inf, None
         for levels in itertools.product(*(self.levels(WORKERS, w) for w in self.sites)):
             crew = dict(zip(self.sites, levels, strict=True))
@@ -262,13 +272,13 @@ class Oracle:
         return best
 
 
-def _undominated(columns):
-    kept, waits = [], np.zeros((0, len(columns[0].wait) if columns else 0))
-    for column in sorted(columns, key=lambda column: column.cost):
-        if not np.all(waits <= column.wait, axis=1).any():
-            kept.append(column)
-            waits = np.vstack([waits, column.wait])
-    return kept
+def _undominated(values):
+    """The rows that no cheaper row matches in every wait."""
+    kept, left = [], np.argsort(values[:, 0], kind="stable")
+    while len(left):
+        kept.append(left[0])
+        left = left[np.any(values[left, 1:] < values[left[0], 1:], axis=1)]
+    return np.array(kept, int)
 
 
 def evaluate(records, plan):
