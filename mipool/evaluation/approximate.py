@@ -11,8 +11,6 @@ from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 from mipool.running.kernel import kernel
 
-_MAX_STRIDE = 4  # a longer one costs more and gains nothing that shows
-_LONG = 200  # levels in all, from which the stride is kept short
 _MAX_WORK = 1e9  # multiplications in a round of the fit; beyond it the Poisson overflow stands
 
 
@@ -33,9 +31,12 @@ def approximate(
     for d in range(len(site)):
         levels, all_held, widest = levels + width[d], all_held + held[d], max(widest, width[d])
         overflows |= whole[site[d]] > own[site[d]] * (1 + 1e-12)
-    stride = min(all_held + 1, _MAX_STRIDE if levels < _LONG else 2)
+    # Above the units held back, the stride counts the two kinds apart. A third of that does as well.
+    stride, work = min(all_held + 1, max(4, all_held // 3 + 2)), float(len(rate)) * levels * levels
+    if stride * (work + float(levels) * stride * stride) > _MAX_WORK / 10:
+        stride = 1
     # Where no site sees another's overflow they are independent, and the start is exact.
-    if overflows and float(len(rate)) * stride * levels * levels <= _MAX_WORK:
+    if overflows and work <= _MAX_WORK:
         shape = (len(site), widest)
         phi, refill, power = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64)
         own_rate = np.zeros(len(site))

@@ -1,7 +1,8 @@
 """Weights over a total, as polynomials in the rows of one array.
 
 A site's factor is sparse: ``factor[w, k]`` is the coefficient of the power ``power[w, k]``. Rows are
-passed by number, and indices are unsigned, because that halves the time of such short loops.
+passed by number, indices are unsigned, and none of these kernels calls another: reference counts and
+checks for negative indices would otherwise take as long as such short loops do.
 """
 
 from numpy import uint64
@@ -11,26 +12,20 @@ from mipool.running.kernel import kernel
 
 
 @kernel
-def add_product(
+def multiply(
     rows: Floats, row: int, size: int, factor: Floats, power: Ints, w: int, terms: int, into: int
 ) -> None:
-    """Add a row, times the first ``terms`` of site w's factor, to another row."""
+    """Write a row, times the first ``terms`` of site w's factor, over another row."""
     target, source = uint64(into), uint64(row)
-    for k in range(terms):
+    for m in range(uint64(size)):
+        rows[target, m] = factor[w, 0] * rows[source, m]
+    for m in range(uint64(size), uint64(size + power[w, terms - 1])):
+        rows[target, m] = 0.0
+    for k in range(1, terms):
         c, shift = factor[w, k], uint64(power[w, k])
         if c > 0:
             for m in range(uint64(size)):
                 rows[target, m + shift] += c * rows[source, m]
-
-
-@kernel
-def multiply(
-    rows: Floats, row: int, size: int, factor: Floats, power: Ints, w: int, terms: int, into: int
-) -> None:
-    """Write that product over the other row."""
-    for m in range(uint64(size + power[w, terms - 1])):
-        rows[uint64(into), m] = 0.0
-    add_product(rows, row, size, factor, power, w, terms, into)
 
 
 @kernel

@@ -15,7 +15,7 @@ the last two take turns to hold a running product.
 import numpy as np
 
 from mipool.evaluation.banded import TINY, balance
-from mipool.evaluation.polynomials import add_product, inner, multiply, sum_out
+from mipool.evaluation.polynomials import inner, multiply, sum_out
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.kernel import kernel
 
@@ -42,7 +42,7 @@ def fit(
     ones. ``phi`` holds the start.
     """
     streams, sites = path.shape
-    totals = 1
+    totals = np.int64(1)
     for w in range(sites):
         totals += power[w, width[w] - 1]
     rows, rates = np.zeros((2 * sites + 4, totals)), np.zeros((totals, 2 * stride + 1))
@@ -84,7 +84,7 @@ def _additive_rates(
 ) -> None:
     """The moves of the total that are sums over sites: both refills, and the issue of a held-back unit."""
     sites, totals = len(phi), len(rates)
-    products, turn = sites + 1, 2 * sites + 2
+    spare, products, turn = sites, sites + 1, 2 * sites + 2
     rows[products, 0], size = 1.0, np.int64(1)
     for w in range(sites):
         multiply(rows, products + w, size, phi, power, w, width[w], products + w + 1)
@@ -102,8 +102,10 @@ def _additive_rates(
                 to = k + (1 if jump > 0 else -1)
                 moves = 0 <= to < width[w] and power[w, to] - power[w, k] == jump
                 term[w, k] = phi[w, k] * (refill[w, k] if jump > 0 else own[w]) if moves else 0.0
-            add_product(rows, products + w, size, term, power, w, width[w], into)
+            multiply(rows, products + w, size, term, power, w, width[w], spare)
             size += power[w, width[w] - 1]
+            for m in range(size):
+                rows[into, m] += rows[spare, m]
         for m in range(totals):
             rates[m, stride + jump] = rows[turn + sites % 2, m] / max(rows[products + sites, m], TINY)
 

@@ -67,7 +67,7 @@ def replicate(
         for i in range(parts):
             now = -run_in[i]
             while now < 0 and (now := now + rng.standard_exponential() / by_group[i, -1]) < 0:
-                s = stream[_draw(by_group, i, rng)]
+                s = stream[_draw(by_group, i, rng.random())]
                 row = first_row[i] + s
                 w = orders[row, search(slots, times, i, orders, row, np.int64(0), home[s], now)]
                 if w >= 0:
@@ -79,7 +79,7 @@ def replicate(
         for failure in range(-warm_up, rounds * groups):
             now += rng.standard_exponential() * gap
             if failure >= 0:
-                i, s = _draw(mix, g, rng), stream[g]
+                i, s = (_draw(mix, g, rng.random()) if parts > 1 else 0), stream[g]
                 row = first_row[i] + s
                 place = search(slots, times, i, orders, row, np.int64(0), home[s], now)
                 wait = later = delay[row, place]
@@ -96,8 +96,8 @@ def replicate(
                 served[g, place] += 1
                 g = g + 1 if g + 1 < groups else 0
 
-            i = _draw(by_part, np.int64(0), rng)
-            s = stream[_draw(by_group, i, rng)]
+            i = _draw(by_part, np.int64(0), rng.random()) if parts > 1 else 0
+            s = stream[_draw(by_group, i, rng.random())]
             row = first_row[i] + s
             place = search(slots, times, i, orders, row, np.int64(0), home[s], now)
             w = orders[row, place]
@@ -117,15 +117,14 @@ def replicate(
 
 
 @kernel
-def _draw(cumulative: Floats, row: int, rng: Generator) -> int:
+def _draw(cumulative: Floats, row: int, uniform: float) -> int:
     """A column, with the chance that its own rate gives it. The bisection has no branch to mispredict."""
     at, left = 0, cumulative.shape[1]
-    if left > 1:
-        point = rng.random() * cumulative[row, left - 1]
-        while left > 1:
-            half = left // 2
-            at += half * (cumulative[uint64(row), uint64(at + half - 1)] <= point)
-            left -= half
+    point = uniform * cumulative[row, left - 1]
+    while left > 1:
+        half = left // 2
+        at += half * (cumulative[uint64(row), uint64(at + half - 1)] <= point)
+        left -= half
     return at
 
 
