@@ -46,14 +46,14 @@ def _value(m: Model, levels: Ints, steps: Floats) -> float:
 
 @kernel
 def _shift(m: Model, levels: Ints, move: Ints, stride: int, moved: Ints) -> bool:
-    """Whether the move stays within the limits and changes anything. As `within_limits` otherwise."""
+    """Whether the move changes anything and keeps the stock in range. Hold-backs as in `within_limits`."""
     sites, changed = len(m.holding), False
     for d in range(2 * sites):
         moved[d] = levels[d] + stride * move[d]
-        if moved[d] < m.low[d] or moved[d] > m.high[d]:
-            return False
         if d >= sites:
-            moved[d] = max(m.low[d], min(moved[d], moved[d - sites]))
+            moved[d] = max(m.low[d], min(moved[d], moved[d - sites], m.high[d]))
+        elif moved[d] < m.low[d] or moved[d] > m.high[d]:
+            return False
         changed = changed or moved[d] != levels[d]
     return changed
 

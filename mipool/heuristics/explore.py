@@ -69,7 +69,7 @@ def explore(item: tuple[Pool, Reach, tuple[int, ...]], prices: Floats, clock: Cl
 def visit_work(pool: Pool, breadth: int) -> float:
     """The work of one visit: a few sweeps of the rough model, and the full estimates."""
     m, levels = pool.model, pool.levels[-1]
-    rough = 0.5 + 0.02 * float(levels.sum() + m.length.sum())
+    rough = 1 + 0.02 * float(levels.sum() + m.length.sum())
     return 100 + 3 * 6 * len(levels) * rough + (2 + breadth) * work(m, levels)
 
 

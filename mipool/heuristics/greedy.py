@@ -31,7 +31,6 @@ class Greedy:
         self._amounts = np.zeros((resources, steps), np.int64)
         self._cost = np.zeros((resources, 1 + steps))  # now, then after each step
         self._wait = np.zeros((resources, 1 + steps, groups))
-        self._stale = resources  # steps since `with_part` was last split
 
     @property
     def cost(self) -> float:
@@ -43,31 +42,39 @@ class Greedy:
 
     def climb(self, aim: Floats) -> bool:
         """Step on while that lowers the excess over ``aim``, or the cost. Says if any step was taken."""
-        before, coupled = self.levels.copy(), self._instance.dispatch == "with_part"
-        aim = aim * (1 + TARGET_TOLERANCE)
-        self.look()
-        while True:
-            if self._step(aim):
-                if coupled and self._stale >= len(self.levels) / 8:
-                    self.look()
-            elif coupled and self._stale:
-                self.look()
-            elif not (coupled and np.any(self.wait > aim) and self._step_separately(aim)):
-                return not np.array_equal(before, self.levels)
+        before, aim = self.levels.copy(), aim * (1 + TARGET_TOLERANCE)
+        if self._instance.dispatch == "separate":
+            self._climb_separately(aim)
+            return not np.array_equal(before, self.levels)
+        # Under `with_part` a part gains nothing until a worker is there too, and the other way round.
+        # So both are first brought near the aim, as if their delays added. The sum is at most twice the later.
+        for slack in (2.0, 1.5, 1.0):
+            self._climb_separately(slack * aim)
+            self._climb_together(aim)
+            if np.all(self.wait <= aim):
+                break
+        return not np.array_equal(before, self.levels)
 
-    def _step_separately(self, aim: Floats) -> bool:
-        """Under ``with_part`` a part gains nothing until a worker is there too, and the other way round."""
+    def _climb_separately(self, aim: Floats) -> None:
         self._look(self._separate, np.arange(len(self.levels)))
-        stepped = self._step(aim)
-        self.look()
-        return stepped
+        while self._step(aim):
+            pass
+
+    def _climb_together(self, aim: Floats) -> None:
+        """The split holds near the plan it was made for, so it is made anew every few steps."""
+        while True:
+            self.look()
+            taken = 0
+            while taken < len(self.levels) / 8 and (more := self._step(aim)):
+                taken += more
+            if not taken:
+                return
 
     def look(self) -> None:
         """Estimate the plan, and every step from it."""
-        if self._instance.dispatch == "with_part":
-            self._split = around(self._instance, self.levels, self._run.clock)
-        self._look(self._split, np.arange(len(self.levels)))
-        self._stale = 0
+        coupled = self._instance.dispatch == "with_part"
+        split = around(self._instance, self.levels, self._run.clock) if coupled else self._separate
+        self._look(split, np.arange(len(self.levels)))
 
     def _look(self, split: Split, resources: Ints) -> None:
         items = [(split.models[r], self.levels[r]) for r in resources]
@@ -77,7 +84,8 @@ class Greedy:
             self._amounts[r], self._cost[r], self._wait[r] = answer
         self._split = split
 
-    def _step(self, aim: Floats) -> bool:
+    def _step(self, aim: Floats) -> int:
+        """Returns the number of resources that took a step."""
         over, taken = self.wait - aim, []
         best, merit = self._best_steps(over)
         for r in np.argsort(-merit, kind="stable")[: max(1, len(merit) // _SINGLY)]:
@@ -90,8 +98,7 @@ class Greedy:
             if np.any(missed != (over > 0)):
                 break  # the other ratios no longer hold
         self._look(self._split, np.array(taken, np.int64))
-        self._stale += len(taken)
-        return bool(taken)
+        return len(taken)
 
     def _best_steps(self, over: Floats) -> tuple[Ints, Floats]:
         """For each resource, its best step and that step's merit, which is -inf if it gains nothing."""

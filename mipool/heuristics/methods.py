@@ -30,7 +30,7 @@ def run_heuristic(
     Checked plans, prices and stages go to ``run.ledger``. Finding no plan proves nothing.
     """
     options = options or SwarmOptions()
-    referee, levels = Referee(instance, run), _levels(instance, start) if start else None
+    referee, levels = Referee(instance, run, options.effort), _levels(instance, start) if start else None
     with suppress(OutOfTime):
         if method == "greedy":
             run_greedy(instance, run, referee)

@@ -59,8 +59,10 @@ def within_limits(model: Model, levels: Ints) -> Ints:
 def work(model: Model, levels: Ints) -> float:
     """The work of one estimate, in about microseconds. Budgets count this, so they repeat exactly."""
     stock = levels[: len(model.holding)]
-    span = float(np.minimum(stock, 8 * np.sqrt(stock)).sum()) + len(stock)
-    return 5 + 0.01 * len(model.rate) * span**2 + 0.1 * float(stock.sum())
+    span = float(np.minimum(stock, 12 * np.sqrt(stock)).sum())  # the levels that the sites visit
+    return (
+        5 + len(model.rate) * (0.25 * len(stock) + 0.12 * span + 3e-4 * span**2) + 0.03 * float(stock.sum())
+    )
 
 
 def estimate(model: Model, levels: Ints, clock: Clock) -> tuple[Floats, Floats]:

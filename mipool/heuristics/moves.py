@@ -33,6 +33,8 @@ def _moves(nearest: tuple[tuple[int, ...], ...], free: tuple[bool, ...], min_hol
         if free[sites + w]:
             steps += [hold, stock + hold]
         moves += [sign * step for step in steps for sign in (1, -1)]
+    if sum(free[sites:]) > 1:  # one local that holds back alone just sends its borrowers to the next
+        moves += [sign * unit[sites:].sum(axis=0) for sign in (1, -1)]
     pairs = {pair for some in nearest for pair in permutations([w for w in some if w >= 0 and free[w]], 2)}
     moves += [unit[to] - unit[source] for source, to in sorted(pairs)]
     return np.array(moves, np.int64).reshape(-1, 2 * sites)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mipool.heuristics.guess import guess
-from mipool.heuristics.model import Model, estimate, priced_rates, work
+from mipool.heuristics.model import Model, estimate, priced_rates, within_limits, work
 from mipool.master.lp import wait_units
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import Clock
@@ -16,7 +16,7 @@ _WORK = 1.5e6  # after this much, waits within a factor of two of their aim will
 
 
 def guesses(models: Sequence[Model], prices: Floats) -> Ints:
-    return np.array([guess(model, priced_rates(model, prices)) for model in models])
+    return np.array([within_limits(model, guess(model, priced_rates(model, prices))) for model in models])
 
 
 def opening_prices(models: Sequence[Model], aim: Floats, clock: Clock) -> Floats:

@@ -1,15 +1,21 @@
 """Handing a plan to the check, and to the ledger if it passes."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
 
-from mipool.evaluation.plans import evaluate
+from mipool.evaluation.check import Checker
+from mipool.evaluation.simulation.sampling import usual_failures
+from mipool.evaluation.survey import Survey
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.instance import Instance
 from mipool.problem.plan import from_levels
+from mipool.running.clock import OutOfTime
 from mipool.running.run import Run
+
+_SURVEY_EFFORT = 0.5
 
 
 class Verdict(NamedTuple):
@@ -20,29 +26,51 @@ class Verdict(NamedTuple):
 
 
 class Referee:
-    def __init__(self, instance: Instance, run: Run) -> None:
-        self.instance, self._run = instance, run
-        self._best: Evaluation | None = None  # of this method, whatever else the ledger holds
+    """``best`` and ``best_levels`` are this method's own, whatever else the ledger holds."""
+
+    def __init__(self, instance: Instance, run: Run, effort: float) -> None:
+        self.instance, self._run, self._effort = instance, run, min(max(effort, 0.25), 4.0)
+        self._checker = Checker(instance)
+        self.best: Evaluation | None = None
+        self.best_levels: Ints | None = None
 
     def check(self, levels: Ints) -> Verdict:
         """Raises `OutOfTime`, and then leaves the plan in the ledger as unchecked."""
-        ledger = self._run.ledger
+        ledger, (stock, hold_back) = self._run.ledger, _halves(levels)
         ledger.begin("check")
-        ledger.unchecked = from_levels(self.instance, *np.split(levels, 2, axis=1))
-        checked = evaluate(self.instance, ledger.unchecked)
+        ledger.unchecked = from_levels(self.instance, stock, hold_back)
+        # Once a plan is in hand, leave time for a second try.
+        run = self._run.share(0.7) if ledger.best else self._run
+        checked = self._checker.check(stock, hold_back, run, self._effort)
+        if checked.evaluation == "approximate":
+            raise OutOfTime
         ledger.unchecked = None
         ledger.offer(checked)
-        if checked.feasible and (self._best is None or checked.cost_ceiling < self._best.cost_ceiling):
-            self._best = checked
+        if checked.feasible and (self.best is None or checked.cost_ceiling < self.best.cost_ceiling):
+            self.best, self.best_levels = checked, levels.copy()
         wait = np.array(list(checked.waiting_time.values()))
         margin = (
             np.array(list(checked.half_width["waiting_time"].values())) if checked.half_width else 0 * wait
         )
         return Verdict(checked.feasible, checked.cost, wait, margin)
 
+    def survey(self, levels: Ints) -> tuple[Survey, Floats]:
+        """Estimates to steer by, and the margin with which a plan will very likely pass the next check."""
+        self._run.ledger.begin("survey")
+        began = time.monotonic()
+        survey = self._checker.survey(*_halves(levels), self._run.share(0.4), _SURVEY_EFFORT * self._effort)
+        speed = survey.failures / usual_failures(self.instance) / max(time.monotonic() - began, 1e-6)
+        affordable = max(0.4 * self._run.clock.remaining() * speed, 1e-3)
+        return survey, self._checker.margin(survey, self._run, min(self._effort, affordable))
+
     def end_stage(self, name: str) -> None:
         """Record the best checked cost."""
-        best = self._best
+        best = self.best
         self._run.ledger.end_stage(
             name, best.cost if best else None, best.evaluation if best else "approximate"
         )
+
+
+def _halves(levels: Ints) -> tuple[Ints, Ints]:
+    sites = levels.shape[1] // 2
+    return levels[:, :sites].copy(), levels[:, sites:].copy()

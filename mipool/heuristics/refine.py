@@ -20,10 +20,11 @@ def chain_work(resource: Resource, levels: Ints) -> float:
     return 250 + 3.0 * min(chain_states(resource, levels[: len(resource.holding)]), 10**12)
 
 
-def refine(search: Search, clock: Clock) -> None:
+def refine(search: Search, clock: Clock) -> bool:
     """Solve the chains of the chosen columns and choose again, until the choice holds no estimate.
 
-    Resources whose chains are too dear to solve several times over keep their estimates.
+    Resources whose chains are too dear to solve several times over keep their estimates. If most
+    are, it does nothing and returns False.
     """
     budget = _WORK * search.effort
     resources, pools = search.split.resources, search.pools
@@ -33,15 +34,15 @@ def refine(search: Search, clock: Clock) -> None:
     ranked = np.argsort(works, kind="stable")
     cheap = np.sort(ranked[np.cumsum(works[ranked]) <= budget / 8])
     if len(cheap) < len(pools) / 2:
-        return
+        return False
     with suppress(OutOfTime):
         for turn in range(_TURNS):
-            table = Table(pools)
+            table = search.table()
             reduced, rounded = table.reduced(search.prices)
             choice = rounded if search.choice is None else search.choice
             wanted = [(r, int(choice[r])) for r in cheap if choice[r] not in pools[r].exact]
             if turn > 1 and search.choice is not None and not wanted:
-                return
+                return True
             if turn in (1, 2):
                 wanted += _promising(search, table, reduced, {r: works[r] for r in cheap}, budget / 4)
             budget -= _solve(search, sorted(set(wanted)), clock)
@@ -49,6 +50,7 @@ def refine(search: Search, clock: Clock) -> None:
                 break
             search.choose(3)
     search.choose(6, exact_only=True)
+    return True
 
 
 def _promising(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mipool.heuristics.choice import choose
 from mipool.heuristics.pool import Pool
 from mipool.heuristics.split import Split
 from mipool.heuristics.table import Table
@@ -27,6 +28,7 @@ class Search:
         self.cost: float | None = None  # of ``choice``
         self.bound = 0.0  # the LP's value over the columns so far
         self.bias = np.zeros(len(instance.groups))  # how much longer a check finds the waits, margin included
+        self.allowed: dict[int, list[int]] = {}  # resources that are held to some of their columns
         self.rng = np.random.default_rng(run.seed)
 
     @property
@@ -37,6 +39,19 @@ class Search:
 
     def levels(self, choice: Ints) -> Ints:
         return np.array([pool.levels[k] for pool, k in zip(self.pools, choice, strict=True)])
+
+    def nearest(self) -> Ints:
+        """The choice, or without one the columns that the prices favour."""
+        return self.table().reduced(self.prices)[1] if self.choice is None else self.choice
+
+    def wait(self, choice: Ints) -> Floats:
+        return self.table().totals(choice)[1] + self.split.wait
+
+    def is_exact(self) -> bool:
+        """Whether there is a choice, and its cost and waits hold no estimate."""
+        if self.choice is None or self.instance.dispatch == "with_part":
+            return False
+        return all(k in pool.exact for pool, k in zip(self.pools, self.choice, strict=True))
 
     def add(self, levels: Ints) -> Ints:
         """Take in a plan's columns, and return them as a choice. Raises `OutOfTime`."""
@@ -55,6 +70,11 @@ class Search:
         for r, pool in zip(plans, found, strict=True):
             self.pools[r] = pool
 
+    def table(self, *, exact_only: bool = False) -> Table:
+        """With ``exact_only``, a resource that has exact columns is held to those."""
+        allowed = {r: list(pool.exact) for r, pool in enumerate(self.pools) if exact_only and pool.exact}
+        return Table(self.pools, allowed | self.allowed)
+
     def reprice(self, table: Table) -> Floats:
         """Solve the LP again. Returns the wait by which each group is out of these columns' reach."""
         mix = table.mix(self.aim, self.prices, self.run.clock)
@@ -62,15 +82,16 @@ class Search:
             # A target of zero is met by every column that the LP weighs, so it gives that no price.
             self.prices = np.where(self.instance.targets > 0, mix.prices, self.prices)
             self.bound = mix.value + self.split.cost
-            self.run.ledger.prices = mix.prices
+            if not self.allowed:
+                self.run.ledger.prices = mix.prices
         return mix.excess
 
     def choose(self, laps: int, *, exact_only: bool = False, start: Ints | None = None) -> None:
         """Price the targets, then choose by so many laps of tabu search."""
-        table = Table(self.pools, exact_only=exact_only)
+        table = self.table(exact_only=exact_only)
         self.reprice(table)
         start = self.choice if start is None else start
-        self.choice = table.choose(self.aim, self.prices, start, laps, self.rng, self.run.clock)
+        self.choice = choose(table, self.aim, self.prices, start, laps, self.rng, self.run.clock)
         self.cost = None if self.choice is None else table.totals(self.choice)[0] + self.split.cost
 
     def window(self) -> float:

@@ -4,23 +4,24 @@ from functools import partial
 
 import numpy as np
 
+from mipool.heuristics.choice import BEAM_RESOURCES
 from mipool.heuristics.explore import Reach, explore, fly, visit_work
 from mipool.heuristics.model import work
 from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.search import Search
 from mipool.heuristics.swarm import cut_to
-from mipool.heuristics.table import Table
 from mipool.master.lp import wait_units
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import Clock
 
 _ROUNDS = 25
-_ROUND_WORK, _TOTAL_WORK = 2e7, 8e7
+_FIRST_ROUND_WORK, _ROUND_WORK, _TOTAL_WORK = 4e7, 1e7, 1e8
 _SETTLED = 5e-4  # of what is at stake: a round that gains less is the last
 _TRUST = 2.5  # the LP knows too few columns to move a price by more than this factor in a round
-_FLIGHTS = 5
-_SWARM_WORK, _WIDEN_WORK = 3e5, 5e5
-_LEAST_FLIGHT = 40  # positions
+_DIVES = 6
+_FLIGHTS = 4
+_SWARM_WORK, _WIDEN_WORK = 3e5, 3e5
+_LEAST_FLIGHT = 100  # positions
 
 
 def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> float:
@@ -34,17 +35,25 @@ def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> flo
     for turn in range(rounds):
         stakes = search.stakes()
         visits = np.where(stakes >= stakes.mean() / 2, 4, 2)
-        works = visits * np.array([visit_work(pool, 4) for pool in search.pools])
-        picked = _within(stakes * idle / works, works, _ROUND_WORK * search.effort)
+        breadth = np.where(stakes >= 0.01 * stakes.sum(), 12, 4)
+        works = visits * np.array([*map(visit_work, search.pools, breadth)])
+        stakes[list(search.allowed)] = 0.0
+        picked = _within(
+            stakes * idle / works, works, (_ROUND_WORK if turn else _FIRST_ROUND_WORK) * search.effort
+        )
         jitter = max(0.4 * 0.7**turn, 0.1)
-        plans = {r: Reach(int(visits[r]), 4, 12, jitter=jitter) for r in picked}
+        plans = {
+            r: Reach(int(visits[r]), int(breadth[r]), 3 * int(breadth[r]), jitter=jitter)
+            for r in picked
+            if r not in search.allowed
+        }
         before = _priced(search, prices)
         search.extend(partial(explore, prices=prices), plans, works[picked].sum(), clock.share(0.5))
         gains = before - _priced(search, prices)
         idle += 1
         idle[picked] = 1
         done += works[picked].sum()
-        excess = search.reprice(Table(search.pools))
+        excess = search.reprice(search.table())
         previous, prices = prices, _trusted(search, prices, excess)
         moved = np.abs(prices - previous) @ search.instance.targets
         calm = (
@@ -90,7 +99,7 @@ def fly_swarms(search: Search, options: SwarmOptions, budget: float, clock: Cloc
         if clock.expired() or search.run.done():
             break
         stakes = search.stakes() + np.finfo(float).tiny
-        works = np.array([work(pool.model, pool.best(search.prices)) + 5 for pool in search.pools])
+        works = np.array([work(pool.model, pool.best(search.prices)) + 25 for pool in search.pools])
         picked = _within(stakes / works, works, budget / _LEAST_FLIGHT)
         positions = budget * stakes / stakes[picked].sum() / works
         plans = {r: cut_to(options, max(positions[r], _LEAST_FLIGHT)) for r in picked}
@@ -107,5 +116,30 @@ def widen(search: Search, clock: Clock) -> None:
     works = np.array([visit_work(pool, breadth // 2) for pool in search.pools])
     picked = _within(search.stakes() / works, works, budget / 2)
     visits = np.clip(budget / len(picked) / works, 2, 300).astype(int)
-    plans = {r: Reach(int(visits[r]), breadth, 600, window) for r in picked}
+    plans = {r: Reach(int(visits[r]), breadth, 600, window) for r in picked if r not in search.allowed}
     search.extend(partial(explore, prices=search.prices), plans, budget, clock)
+
+
+def dive(search: Search, clock: Clock) -> None:
+    """Hold the resource with most at stake, such as the workers, to one column, and price the rest anew.
+
+    The LP mixes its columns, but a plan takes one, and the others have to make up the difference.
+    With few resources it is let go again, since the beam search weighs all its columns.
+    """
+    stakes = search.stakes()
+    r, few = int(stakes.argmax()), len(stakes) <= BEAM_RESOURCES
+    if len(stakes) == 1 or stakes[r] < 0.03 * stakes.sum():
+        return
+    places = np.argsort(search.pools[r].priced(search.prices), kind="stable")[:_DIVES].tolist()
+    values = {}
+    for place in places if search.choice is None or not few else [int(search.choice[r])]:
+        search.allowed = {r: [place]}
+        values[place] = search.table().mix(search.aim, search.prices, clock).value
+    search.allowed = {r: [min(values, key=values.__getitem__)]}
+    search.reprice(search.table())
+    generate_columns(search, clock, 3)
+    search.choose(2)
+    if few:
+        widen(search, clock)
+        search.allowed = {}
+        search.choose(2)

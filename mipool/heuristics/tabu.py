@@ -14,21 +14,20 @@ def tabu_search(
     cost: Floats,
     wait: Floats,
     room: Floats,
-    floor: Floats,
-    penalty: Floats,
+    prices: Floats,
     choice: Ints,
     best: Ints,
     least: float,
     tenures: Ints,
-) -> float:
+) -> None:
     """Change one resource's column in each step, to the least of cost plus penalised excess.
 
-    ``owner``, ``cost`` and ``wait`` are by column. ``choice[resource]`` and ``penalty[group]`` are
-    updated in place, and so is ``best`` by any choice within ``room`` that costs less than ``least``.
-    A column that is left stays barred for the step's tenure. Returns the cost of ``best``.
+    ``owner``, ``cost`` and ``wait`` are by column, and ``choice[resource]`` is where the search stands.
+    Any choice within ``room`` that costs less than ``least`` is written to ``best``. A column that is
+    left stays barred for the step's tenure.
     """
     groups, barred = len(room), np.zeros(len(cost), np.int64)
-    over = np.zeros(groups)
+    over, penalty = np.zeros(groups), prices.copy()
     for step in range(len(tenures)):
         total = 0.0
         for g in range(groups):
@@ -57,8 +56,7 @@ def tabu_search(
                 pick, pick_score = k, score
         for g in range(groups):
             change = _RISE if over[g] > 0 else 1 / _FALL
-            penalty[g] = min(max(penalty[g] * change, floor[g]), 1e9 * floor[g])
+            penalty[g] = min(max(penalty[g] * change, prices[g] / 2), 1e9 * prices[g])
         if pick >= 0:
             barred[choice[owner[pick]]] = step + 1 + tenures[step]
             choice[owner[pick]] = pick
-    return least
