@@ -28,6 +28,14 @@ _HOMES = {
     "write_instance": "files.containers",
     "resize": "studies.resizing",
     "save": "report.output",
+    "Study": "studies.study",
+    "compare": "studies.comparison.compare",
+    "plot": "report.figures",
+    "study_frontier": "studies.frontier",
+    "study_joint": "studies.joint",
+    "study_pooling": "studies.pooling",
+    "study_scaling": "studies.scaling",
+    "study_sensitivity": "studies.sensitivity",
 }
 __all__ = sorted(_HOMES)
 

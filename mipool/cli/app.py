@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import mipool
-from mipool.cli import bound, files, plans, solve
+from mipool.cli import bound, compare, files, generate, plans, solve, study
 from mipool.cli.errors import guarded
 from mipool.cli.streams import reserved_stdout
 
@@ -36,7 +36,10 @@ app.command()(solve.solve)
 app.command()(plans.evaluate)
 app.command()(plans.simulate)
 app.command()(bound.bound)
+app.command()(compare.compare)
+app.command()(study.study)
 app.command()(files.new)
+app.command()(generate.generate)
 app.command()(files.convert)
 app.command()(files.export)
 app.command()(files.instances)

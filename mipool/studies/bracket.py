@@ -1,0 +1,67 @@
+"""What is known about an optimum, and what that allows one to say about the difference between two."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from mipool.problem.result import OPTIMALITY_GAP, Result
+
+Verdict = Literal["cheaper", "dearer", "equal", "within gaps"]
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """The least cost lies from ``low`` to ``high``. With no feasible plan it is infinite."""
+
+    low: float = 0.0
+    high: float = math.inf
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        if result.status == "infeasible":
+            return cls(math.inf)
+        return cls(result.lower_bound or 0.0, result.details.cost_ceiling if result.details else math.inf)
+
+    @property
+    def closed(self) -> bool:
+        return self.low >= self.high * (1 - OPTIMALITY_GAP)
+
+    def versus(self, other: "Bracket") -> Verdict:
+        if self.high < other.low * (1 - OPTIMALITY_GAP):
+            return "cheaper"
+        if other.high < self.low * (1 - OPTIMALITY_GAP):
+            return "dearer"
+        return "equal" if self.closed and other.closed else "within gaps"
+
+    def least_saving(self, other: "Bracket") -> float:
+        """The share of ``other`` that this is sure to save. Negative where it may cost more."""
+        return 1 - self.high / other.low
+
+
+def saving(cost: float | None, against: float | None) -> float | None:
+    """The paper's Eq. 21, and its GAPc, GAPw and GAPr, as a fraction."""
+    if cost is None or against is None:
+        return None
+    return 1 - cost / against if against > 0 else (0.0 if cost == 0 else None)
+
+
+def finding(name: str, bracket: Bracket, other_name: str, other: Bracket) -> str:
+    """One sentence on two optima, which claims no more than their brackets show."""
+    verdict = bracket.versus(other)
+    if verdict == "dearer":
+        return finding(other_name, other, name, bracket)
+    if verdict == "within gaps":
+        return f"{name} against {other_name}: no difference is shown, as the gaps overlap"
+    if verdict == "equal":
+        return f"{name} and {other_name} " + (
+            "are both infeasible" if other.low == math.inf else "cost the same"
+        )
+    if other.low == math.inf:
+        return f"{name} meets the targets, and {other_name} cannot"
+    at_least = "" if bracket.closed and other.closed else "at least "
+    return f"{name} costs {at_least}{_floored(bracket.least_saving(other))} less than {other_name}"
+
+
+def _floored(share: float) -> str:
+    decimals = max(1, 1 - math.floor(math.log10(100 * share)))
+    return f"{math.floor(100 * share * 10**decimals + 1e-9) / 10**decimals:.{decimals}f}%"

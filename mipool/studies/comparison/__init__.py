@@ -1,0 +1,1 @@
+"""Heuristics, plans and bounds measured against the optimum."""

@@ -1,0 +1,83 @@
+"""The solves of one study, under one clock."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
+
+from mipool.problem.arguments import number, one_of, require
+from mipool.problem.instance import Instance
+from mipool.problem.plan import Plan
+from mipool.problem.records import Records
+from mipool.problem.result import Result
+from mipool.running.clock import Clock, interruptible
+from mipool.solving.solve import solve
+from mipool.studies.study import Study
+
+DEFAULT_SECONDS = 150
+
+
+class Options(TypedDict, total=False):
+    """What every study takes. ``time_limit`` is for the whole study; the others go to each `solve`."""
+
+    time_limit: float | None
+    method: str
+    gap: float | None
+    seed: int
+    jobs: int | None
+    scheduler: str | None
+    progress: Callable[[str], None] | None  # is told each case as it begins
+
+
+class Interrupted(Exception):
+    """Raised in place of a solve after Ctrl-C. It ends the ``with series(...)`` block quietly."""
+
+
+@dataclass
+class Series:
+    clock: Clock
+    cases: int  # still to solve; each gets an equal share of the time that remains
+    passed_on: dict[str, Any]
+    progress: Callable[[str], None] | None
+    results: dict[str, Result] = field(default_factory=dict)
+
+    def solve(self, case: str, instance: Instance, start: Plan | None = None) -> Result:
+        seconds = self.clock.remaining() / max(1, self.cases) if self.clock.limited else None
+        self.cases -= 1
+        self.results[case] = result = self.solve_within(seconds, case, instance, start)
+        return result
+
+    def solve_within(
+        self, seconds: float | None, case: str, instance: Instance, start: Plan | None = None
+    ) -> Result:
+        if self.clock.interrupted:
+            raise Interrupted
+        if self.progress:
+            self.progress(case)
+        return solve(instance, time_limit=seconds, start=start, **self.passed_on)
+
+    def study(
+        self, name: str, instance: Instance, tables: dict[str, Records], findings: list[str], *notes: str
+    ) -> Study:
+        results = self.results.values()
+        if any(result.evaluation == "simulated" for result in results):
+            notes += ("Gaps and findings that rest on a simulated cost are statistical, at 95% confidence.",)
+        if any(result.status == "unknown" for result in results) and not self.clock.interrupted:
+            notes += ("Some cases ended with no plan and no proof that there is none. Raise the time limit.",)
+        plans = {case: result.plan for case, result in self.results.items() if result.plan}
+        return Study(name, instance.name, tables, tuple(findings), notes, self.clock.interrupted, plans)
+
+
+@contextmanager
+def series(instance: Instance, cases: int, options: Options, *, timed: bool = True) -> Iterator[Series]:
+    """Unless ``timed`` is false, a study with no time limit gets one, which grows for large catalogues."""
+    passed_on: dict[str, Any] = dict(options)
+    seconds, progress = passed_on.pop("time_limit", None), passed_on.pop("progress", None)
+    require(
+        None if seconds is None else number("time_limit", seconds, 0),
+        *(one_of("option", name, Options.__annotations__) for name in options),
+    )
+    if seconds is None and timed:
+        seconds = max(DEFAULT_SECONDS, cases * len(instance.parts) / 100)
+    with interruptible(seconds) as clock, suppress(Interrupted):
+        yield Series(clock, cases, passed_on, progress)
