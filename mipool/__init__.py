@@ -30,7 +30,7 @@ _HOMES = {
     "save": "report.output",
     "Study": "studies.study",
     "compare": "studies.comparison.compare",
-    "plot": "report.figures",
+    "plot": "report.figures.plot",
     "study_frontier": "studies.frontier",
     "study_joint": "studies.joint",
     "study_pooling": "studies.pooling",

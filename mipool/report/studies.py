@@ -10,7 +10,7 @@ from mipool.files.atomic import atomic_write, write_text
 from mipool.files.records import Sheet, csv_file_text, fields_of, strict_json
 from mipool.problem.errors import Fault, InputError
 from mipool.problem.wording import MISSING, bound_text, cost_text, gap_text, number
-from mipool.report.figures import save_figure
+from mipool.report.figures.plot import save_figure
 from mipool.report.terminal import table, text
 from mipool.running.extras import require
 from mipool.studies.study import Study

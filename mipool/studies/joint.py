@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from mipool.problem.errors import InputError
 from mipool.problem.instance import Instance
+from mipool.problem.plan import Plan
 from mipool.problem.records import Records
 from mipool.problem.result import Result, relative_gap
 from mipool.problem.schema import WORKERS
@@ -44,7 +45,8 @@ def study_joint(
             found[factor] = _plan_three_ways(solver, f"rates x{factor:g}", variant, 1 / (len(factors) - done))
 
     rows: Records = []
-    findings, plans = [], {}
+    findings = []
+    plans: dict[str, Plan] = {}
     for factor, ways in found.items():
         for way, outcome in ways.items():
             case = f"rates x{factor:g}, {way}"

@@ -1,0 +1,108 @@
+"""The studies' figures. A whisker runs from a plan's cost down to its lower bound."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mipool.problem.records import Records
+from mipool.problem.wording import printable
+from mipool.report.figures.canvas import COLOURS, column, grouped, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_KINDS = {"holding": 0, "workers": 1, "ordering": 6, "lateral": 2, "central": 3, "plant": 4}
+
+
+def _totals(axes: "Axes", x: Sequence[Any] | np.ndarray, rows: Records, line: str = "-") -> None:
+    cost = column(rows, "cost")
+    below = np.maximum(cost - column(rows, "lower_bound"), 0)
+    style: dict[str, Any] = {
+        "color": "black",
+        "capsize": 3,
+        "markersize": 4,
+        "label": "total, down to its bound",
+    }
+    axes.errorbar(x, cost, [below, 0 * below], fmt=f"o{line}", **style)
+    axes.set_ylabel("cost per unit of time")
+
+
+def _kinds(axes: "Axes", x: np.ndarray, rows: Records) -> None:
+    for kind, colour in _KINDS.items():
+        if np.any(np.nan_to_num(costs := column(rows, f"{kind}_cost"))):
+            axes.plot(x, costs, ".-", color=COLOURS[colour], label=kind)
+
+
+def _factor_axis(axes: "Axes", rows: Records, label: str) -> None:
+    factors = sorted({row["factor"] for row in rows})
+    if factors:
+        axes.set_xscale("log")
+        axes.set_xticks(factors, [f"{factor:g}" for factor in factors])
+        axes.minorticks_off()
+    axes.set_xlabel(label)
+
+
+def draw_pooling(figure: "Figure", tables: dict[str, Records]) -> None:
+    split, close = panels(figure, 2)
+    rows = tables["pooling"]
+    names = [row["case"] + ("" if row["cost"] is not None else f"\n({row['status']})") for row in rows]
+    bottom = np.zeros(len(rows))
+    for kind, colour in _KINDS.items():
+        if np.any(costs := np.nan_to_num(column(rows, f"{kind}_cost"))):
+            split.bar(names, costs, 0.6, bottom, color=COLOURS[colour], label=kind)
+            bottom = bottom + costs
+    split.set(title="Where the cost goes", ylabel="cost per unit of time")
+    if bottom.any():
+        split.legend(loc="upper left", bbox_to_anchor=(1, 1), reverse=True)
+    _totals(close, names, rows, line="")
+    close.set_title("The totals, close up")
+    close.margins(x=0.15)
+
+
+def draw_joint(figure: "Figure", tables: dict[str, Records]) -> None:
+    (axes,) = panels(figure, 1)
+    ways = grouped(tables["joint"], "planned")
+    joint = ways.pop("jointly", [])
+    for shift, (way, rows) in zip((0.98, 1.02), ways.items(), strict=False):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            least = np.maximum(0, 1 - column(joint, "cost") / column(rows, "lower_bound"))
+            most = 1 - column(joint, "lower_bound") / column(rows, "cost")
+        found = column(rows, "saving")
+        spread = 100 * np.maximum([found - least, most - found], 0)
+        axes.errorbar(shift * column(rows, "factor"), 100 * found, spread, fmt="o-", capsize=3, label=way)
+    _factor_axis(axes, joint, "failure rates, times")
+    axes.set(title="What joint planning saves (whiskers: what the gaps allow)", ylabel="saving, % (Eq. 21)")
+
+
+def draw_sensitivity(figure: "Figure", tables: dict[str, Records]) -> None:
+    varied = grouped(tables["sensitivity"], "varied")
+    for axes, (quantity, rows) in zip(panels(figure, len(varied), 3), varied.items(), strict=False):
+        _totals(axes, factors := column(rows, "factor"), rows)
+        _kinds(axes, factors, rows)
+        axes.set_xlabel(f"{quantity.replace('_', ' ')}, times")
+
+
+def draw_frontier(figure: "Figure", tables: dict[str, Records]) -> None:
+    targets, stock = panels(figure, 2)
+    _totals(targets, column(tables["frontier"], "factor"), tables["frontier"])
+    _factor_axis(targets, tables["frontier"], "wait targets, times")
+    targets.set_title("Least cost against the targets")
+    if rows := tables["stock"]:
+        stock.plot(column(rows, "stock"), column(rows, "cost"), "k.-", label="total")
+        _kinds(stock, column(rows, "stock"), rows)
+        stock.set(
+            title=printable(f"Part {rows[0]['part']}"), xlabel="units in all", ylabel="cost per unit of time"
+        )
+
+
+def draw_scaling(figure: "Figure", tables: dict[str, Records]) -> None:
+    times, gaps = panels(figure, 2)
+    for parts, rows in grouped(tables["scaling"], "parts").items():
+        times.plot(column(rows, "locals"), column(rows, "seconds"), "o-", label=f"{parts} parts")
+        gaps.plot(column(rows, "locals"), 100 * column(rows, "gap"), "o-")
+    for axes, label in ((times, "seconds"), (gaps, "gap to the lower bound, %")):
+        axes.set(
+            xlabel="locals", ylabel=label, xticks=list(grouped(tables["scaling"], "locals")), ylim=(0, None)
+        )
