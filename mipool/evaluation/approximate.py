@@ -33,7 +33,7 @@ def approximate(
         overflows |= whole[site[d]] > own[site[d]] * (1 + 1e-12)
     # Above the units held back, the stride counts the two kinds apart. A third of that does as well.
     stride, work = min(all_held + 1, max(4, all_held // 3 + 2)), float(len(rate)) * levels * levels
-    if stride * (work + float(levels) * stride * stride) > _MAX_WORK / 10:
+    if stride * (work + float(levels) * stride * stride) > _MAX_WORK / 2:
         stride = 1
     # Where no site sees another's overflow they are independent, and the start is exact.
     if overflows and work <= _MAX_WORK:
@@ -47,17 +47,29 @@ def approximate(
                 refill[d, k], power[d, k] = (out - k) / lead_time[w], k + (stride - 1) * max(0, k - held[d])
             _start(phi, d, width[d], out, held[d], own[w], lent[w] + 1e-3 * whole[w])
         asks, path, cut, step = _paths(home, length, order, hold_back, floor, site, width)
-        fitted = fit(rate, asks, path, cut, width, power, stride, refill, own_rate, phi)
-        for s in range(len(rate)):
-            for p in range(length[s]):
-                further = fitted[s, step[s, p]] if step[s, p] >= 0 else np.nan
-                if not further >= 0:  # below the window of the fit, or underflowed in it
-                    further = reach[s, p + 1]
-                reach[s, p + 1] = min(reach[s, p], further)
+        _correct(reach, length, step, fit(rate, asks, path, cut, width, power, stride, refill, own_rate, phi))
     for s in range(len(rate)):
         for p in range(length[s]):
             reach[s, p] -= reach[s, p + 1]
     return reach
+
+
+@kernel
+def _correct(reach: Floats, length: Ints, step: Ints, fitted: Floats) -> None:
+    """Replace the Poisson overflow's ``reach`` by the fit's, and go a little further the same way.
+
+    The fit ties all sites together alike, but neighbours run out together more often than that. What
+    it misses was measured to be about half of what it finds, falling to nothing as a stream has asked
+    every site. Two sites have no other neighbours.
+    """
+    sites = fitted.shape[1] - 1
+    for s in range(len(length)):
+        for p in range(length[s]):
+            further, asked = reach[s, p + 1], step[s, p]
+            if asked >= 0 and fitted[s, asked] >= 0:  # else the share is too small for the fit to hold
+                found = min(max(fitted[s, asked] / max(further, 1e-300), 1.0), 3.0) if sites > 2 else 1.0
+                further = fitted[s, asked] * found ** (0.5 * (1 - asked / sites))
+            reach[s, p + 1] = min(reach[s, p], further)
 
 
 @kernel
