@@ -19,15 +19,16 @@ class Clues(NamedTuple):
 
     column: set[str]
     table: set[str]
-    alike: set[str]  # all tables with the same delimiter
+    others: set[str]  # the other tables
     comma_delimited: bool
 
-    def decimal_mark(self, mark: str) -> str | None:
-        """For a number like 1,234 or 1.234, whose one separator is ``mark``. None if the clues fall short."""
+    def decimal_mark(self, text: str) -> str | None:
+        """For a number like 1,234 or 1.234. None if the clues fall short."""
+        mark = "," if "," in text else "."
         # Programs that put commas between fields write decimal points.
         implied = {"."} if self.comma_delimited and mark == "." else set()
         found = (self.column or self.table) | implied
-        if not found and self.alike == {mark}:  # another file is too weak a clue to multiply by 1,000
+        if not found and self.others == {mark}:  # another table is too weak a clue to multiply by 1,000
             return mark
         return found.pop() if len(found) == 1 else None
 
@@ -50,7 +51,7 @@ def typed_number(text: str, reading: Reading, field: str, known: Clues) -> float
         )
     if point is None or comma is None or point == comma:
         return value
-    if mark := known.decimal_mark("," if "," in text else "."):
+    if mark := known.decimal_mark(text):
         return point if mark == "." else comma
     small, large = sorted((point, comma), key=abs)
     return Unreadable(

@@ -11,18 +11,16 @@ from mipool.files.names import README, SETTINGS, table_of_file
 from mipool.files.paths import PathLike, as_path, os_errors
 from mipool.files.records import Sheet, csv_file_text, fields_of
 from mipool.files.spreadsheets import LAYOUTS
-from mipool.problem.errors import InputError, refusal
-from mipool.problem.instance import Instance
+from mipool.problem.errors import refusal
+from mipool.problem.instance import Instance, check_instance
 from mipool.problem.schema import TABLES
-from mipool.problem.values import mismatch
 
 _STARTER = Path(__file__).with_name("starter.toml")
 
 
 def write_instance(instance: Instance, path: PathLike) -> None:
     """Write a .toml, .json or .xlsx file, or a folder of CSV files if ``path`` has no extension."""
-    if not isinstance(instance, Instance):
-        raise InputError("the instance " + mismatch(instance, "an Instance"))
+    check_instance(instance)
     _write(instance, path)
 
 

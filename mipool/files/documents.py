@@ -17,8 +17,6 @@ from mipool.problem.limits import MAX_CELLS, MAX_NESTING, MAX_RECORDS, MAX_ROWS
 from mipool.problem.validation import too_many_rows
 from mipool.problem.values import Unreadable
 
-DOCUMENTS = (".toml", ".json")
-
 # An unclosed string matches to the end, so that the search never starts over inside it.
 _STRINGS_AND_COMMENTS = re.compile(
     r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}'
@@ -71,7 +69,7 @@ def _check_size(text: str, path: Path) -> None:
     for table, most in MAX_ROWS.items():
         inline = re.search(rf"{table}[ \t]*+=[ \t]*+\[[^\]]*+", bare)
         if max(bare.count("{", *inline.span()) if inline else 0, bare.count(f"[[{table}]]")) > most:
-            raise refusal(f"{path}, {table}", too_many_rows(table))
+            raise refusal(f"{path}, {table}", too_many_rows(most))
 
 
 def toml_text(data: Mapping[str, Any]) -> str:

@@ -36,3 +36,8 @@ def header_score(cells: Sequence[Any], fields: Iterable[str]) -> int:
 def column_letters(column: int) -> str:
     """0 is A, and 26 is AA."""
     return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def cell_place(label: str, number: int, column: int, field: str | None = None) -> str:
+    cell = f"cell {column_letters(column)}{number}"
+    return f"{label}, row {number}, {field} ({cell})" if field else f"{label}, row {number}, {cell}"

@@ -6,16 +6,15 @@ from pathlib import Path
 
 from mipool.files.bundled import bundled_names, locate
 from mipool.files.delimited import read_delimited
-from mipool.files.documents import DOCUMENTS, read_document
-from mipool.files.names import is_delimited, table_of_file
+from mipool.files.documents import read_document
+from mipool.files.names import DOCUMENTS, WORKBOOKS, is_delimited, table_of_file
 from mipool.files.paths import PathLike, os_errors
-from mipool.files.spreadsheets import Spreadsheets, read_spreadsheets
+from mipool.files.spreadsheets import read_spreadsheets
 from mipool.problem.errors import InputError, refusal
 from mipool.problem.findings import Findings, describe
 from mipool.problem.hints import did_you_mean, listing
 from mipool.problem.instance import Instance, build_instance
 
-WORKBOOKS = (".xlsx", ".xlsm")
 CONTAINERS = "a .toml, .json or .xlsx file, or a folder of CSV files"
 
 
@@ -24,12 +23,12 @@ def read(source: PathLike) -> Instance:
     path = locate(source)
     if not os.path.exists(path):
         raise _not_found(path)
-    if path.is_file() and path.suffix.lower() in DOCUMENTS:
-        return build_instance(Instance, read_document(path), Findings(partial(describe, str(path))))
-    sheets = _read_folder(path) if path.is_dir() else _read_workbook(path)
-    findings = Findings(sheets.place)
-    findings.faults += sheets.faults
-    return build_instance(Instance, sheets.data, findings)
+    if path.is_dir():
+        return _read_folder(path)
+    if path.suffix.lower() not in DOCUMENTS:
+        return _read_workbook(path)
+    data = read_document(path)
+    return build_instance(Instance, data, Findings(partial(describe, file=str(path), data=data)))
 
 
 def _not_found(path: Path) -> InputError:
@@ -41,7 +40,7 @@ def _not_found(path: Path) -> InputError:
     return refusal(path, f"there is no such file, folder or bundled instance{hint}")
 
 
-def _read_folder(folder: Path) -> Spreadsheets:
+def _read_folder(folder: Path) -> Instance:
     with os_errors(folder, "read"):
         files = sorted(
             f for f in folder.iterdir() if table_of_file(f) or (is_delimited(f) and f.suffix != ".txt")
@@ -52,7 +51,7 @@ def _read_folder(folder: Path) -> Spreadsheets:
     return read_spreadsheets(folder, stems, lambda name, fields: read_delimited(folder / name, fields))
 
 
-def _read_workbook(path: Path) -> Spreadsheets:
+def _read_workbook(path: Path) -> Instance:
     if path.suffix.lower() not in WORKBOOKS:
         hint = f"name its folder, {path.parent}" if table_of_file(path) else f"give {CONTAINERS}"
         raise refusal(path, f"is not an instance that mipool reads; {hint}")

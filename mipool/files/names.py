@@ -1,4 +1,4 @@
-"""Which table a file or a sheet holds, going by its name."""
+"""What a file or a sheet holds, going by its name."""
 
 from pathlib import Path
 
@@ -7,6 +7,8 @@ from mipool.problem.schema import TABLES
 
 SETTINGS = "settings"
 TABLE_NAMES = (SETTINGS, *TABLES)
+DOCUMENTS = (".toml", ".json")
+WORKBOOKS = (".xlsx", ".xlsm")
 DELIMITED = (".csv", ".tsv", ".txt")  # Excel saves "Unicode text" as .txt
 README = "readme"  # a sheet or a JSON key for people, which is skipped in silence
 

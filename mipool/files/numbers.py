@@ -1,7 +1,6 @@
 """Numbers as people type them: 1,234.5 and 1.234,5 and € 12 and 25%."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -16,8 +15,10 @@ _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\u2013": "-"})
 _PARTS = re.compile(
     r"(?P<sign>[+-]?)(?P<before>[^\d.,+-]*+(?:(?<=[a-z])\.)?) *(?P<digits>[+-]?[\d.,](?:.*\d)?)(?P<after>\D*)"
 )
-_CURRENCY_WORDS = frozenset(
-    ["aud", "brl", "cad", "chf", "cny", "czk", "dkk", "eur", "euro", "fr", "ft", "gbp", "hkd", "huf", "inr", "jpy", "kr", "krw", "kč", "mxn", "nok", "nzd", "pln", "rmb", "ron", "rs", "sek", "sgd", "usd", "zar", "zł"]
+_CURRENCY = re.compile(
+    r"(?:US|AU?|CA?|NZ|HK|R)?[$£¥\u20a0-\u20c0]|(?:euro?|gbp|usd|aud|cad|nzd|chf|nok|dkk|sek|pln|czk|huf|ron"
+    r"|brl|mxn|cny|rmb|hkd|inr|jpy|krw|sgd|zar|fr|ft|kr|kč|rs|zł)\.?",
+    re.IGNORECASE,
 )
 
 
@@ -29,6 +30,10 @@ class Reading(NamedTuple):
     unit: str = ""  # "%", a currency, or nothing
 
     @property
+    def is_ambiguous(self) -> bool:
+        return self.point is not None and self.comma is not None and self.point != self.comma
+
+    @property
     def clue(self) -> str | None:
         """The decimal mark that this text gives away."""
         if (self.point is None) == (self.comma is None):
@@ -37,13 +42,10 @@ class Reading(NamedTuple):
 
 
 def read_number(text: str) -> Reading:
-    unit = ""
     if len(text) > 100:
         return Reading(None, None)
-    if not PLAIN_NUMBER.fullmatch(text):
-        text, unit = _split_unit(text)
-    point, comma = (_value(digits, unit == "%") for digits in (text, text.translate(_SWAP_MARKS)))
-    return Reading(point, comma, unit)
+    text, unit = (text, "") if PLAIN_NUMBER.fullmatch(text) else _split_unit(text)
+    return Reading(_value(text, unit == "%"), _value(text.translate(_SWAP_MARKS), unit == "%"), unit)
 
 
 def clues(readings: Iterable[Reading]) -> set[str]:
@@ -58,24 +60,9 @@ def _split_unit(text: str) -> tuple[str, str]:
         return text, ""
     before, after = parts["before"].strip(), re.sub(r"^[.,]-+", "", parts["after"]).strip()  # 12,- €
     unit = before or after
-    if (before and after) or not (unit in ("", "%") or _is_currency(unit)):
+    if (before and after) or not (unit in ("", "%") or _CURRENCY.fullmatch(unit)):
         return text, ""
     return parts["sign"] + parts["digits"], unit
-
-
-def _is_currency(unit: str) -> bool:
-    is_sign = unicodedata.category(unit[-1]) == "Sc" and unit[:-1] in (
-        "",
-        "US",
-        "A",
-        "AU",
-        "C",
-        "CA",
-        "NZ",
-        "HK",
-        "R",
-    )
-    return is_sign or unit.casefold().removesuffix(".") in _CURRENCY_WORDS
 
 
 def _value(text: str, percent: bool) -> float | None:

@@ -2,7 +2,7 @@
 
 from mipool.files.atomic import write_text
 from mipool.files.paths import PathLike, as_path
-from mipool.files.plans import PLAN_FIELDS
+from mipool.files.plan_table import PLAN_FIELDS
 from mipool.files.records import Sheet, csv_file_text, fields_of, strict_json
 from mipool.problem.errors import refusal
 from mipool.problem.result import Result

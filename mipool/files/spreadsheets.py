@@ -2,131 +2,110 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mipool.files.conversion import convert_cells
 from mipool.files.grid import Grid
+from mipool.files.header import Layout
 from mipool.files.names import README, SETTINGS, TABLE_NAMES, table_of
-from mipool.files.table import Layout, Table, read_table
+from mipool.files.settings import SETTINGS_LAYOUT, SettingsTable
+from mipool.files.table import Table, read_table
 from mipool.problem.errors import Fault
-from mipool.problem.findings import Spot, warn
-from mipool.problem.hints import fold, listing, misspelling_of, quote, suggest
+from mipool.problem.findings import Findings, Spot, warn
+from mipool.problem.hints import fold, listing, misspelling_of, quote
+from mipool.problem.instance import Instance, build_instance
 from mipool.problem.limits import MAX_ROWS
-from mipool.problem.schema import TABLES, Settings
+from mipool.problem.schema import TABLES
 from mipool.problem.values import Unreadable
 
-LAYOUTS = {SETTINGS: Layout(("setting", "value"), ("setting", "value"), 1_000)} | {
-    name: Layout(
-        list(row.model_fields),
-        [f for f, info in row.model_fields.items() if info.is_required()],
-        MAX_ROWS[name],
-    )
+LAYOUTS = {SETTINGS: SETTINGS_LAYOUT} | {
+    name: Layout(list(row.model_fields), row.required_fields(), MAX_ROWS[name])
     for name, row in TABLES.items()
 }
-_NOT_TABLES = (README, "plan", "stock")  # expected beside an instance's tables
+_EXPECTED_BESIDE = (README, "plan", "stock")
 
 Opener = Callable[[str, Collection[str]], Grid]  # from a file's or a sheet's name, and the fields to expect
 
 
-@dataclass
-class Spreadsheets:
-    """The data of an instance, the faults that were found on the way, and where each value came from."""
-
-    path: Path
-    data: dict[str, Any] = field(default_factory=dict)
-    faults: list[Fault] = field(default_factory=list)
-    tables: dict[str, Table] = field(default_factory=dict)
-    setting_places: dict[str, str] = field(default_factory=dict)
-
-    def place(self, spot: Spot) -> str:
-        match spot:
-            case (str(name), int(row), *rest):
-                return self.tables[name].place(row, *map(str, rest))
-            case (str(name),) if name in self.tables:
-                return self.tables[name].label
-            case (str(name),) if name not in TABLES:
-                label = self.tables[SETTINGS].label if SETTINGS in self.tables else f"{self.path}, {SETTINGS}"
-                return self.setting_places.get(name, f"{label}, {name}")
-        return str(self.path)
-
-
-def read_spreadsheets(path: Path, stems: Mapping[str, str], open_grid: Opener) -> Spreadsheets:
+def read_spreadsheets(path: Path, stems: Mapping[str, str], open_grid: Opener) -> Instance:
     """``stems`` has the name of each file or sheet, with and without its extension."""
-    sheets = Spreadsheets(path)
-    for name, title in _match_tables(sheets, stems).items():
-        if table := read_table(open_grid(title, LAYOUTS[name].fields), LAYOUTS[name], sheets.faults):
-            sheets.tables[name] = table
-        elif name in TABLES:
-            sheets.data[name] = Unreadable()
-    if SETTINGS in sheets.tables:
-        sheets.tables[SETTINGS] = _transpose_settings(sheets, sheets.tables[SETTINGS])
-    convert_cells(sheets.tables.values())
-    for name, table in sheets.tables.items():
+    faults: list[Fault] = []
+    titles = _match_tables(path, stems, faults)
+    tables = _read_tables(titles, open_grid, faults)
+    convert_cells(tables.values())
+    data: dict[str, Any] = {name: Unreadable() for name in titles if name in TABLES}
+    for name, table in tables.items():
         if name == SETTINGS:
-            sheets.data |= {setting: value for setting, (value,) in table.cells.items()}
+            data |= {setting: value for setting, (value,) in table.cells.items()}
         else:
             _drop_total(table)
-            sheets.data[name] = table.records(LAYOUTS[name].required)
-    return sheets
+            data[name] = table.records(LAYOUTS[name].required)
+    return build_instance(Instance, data, Findings(lambda spot: _place(path, tables, spot), faults))
 
 
-def _match_tables(sheets: Spreadsheets, stems: Mapping[str, str]) -> dict[str, str]:
+def _read_tables(titles: Mapping[str, str], open_grid: Opener, faults: list[Fault]) -> dict[str, Table]:
+    tables: dict[str, Table] = {}
+    units: list[str] = []
+    for name, layout in LAYOUTS.items():  # the settings first, since they name the units
+        if name not in titles:
+            continue
+        table = read_table(open_grid(titles[name], layout.fields), layout._replace(units=units), faults)
+        if table and not table.columns:
+            warn(table.label, "is empty")
+        if table and name == SETTINGS:
+            table = SettingsTable(table, faults)
+            units = [str(cell) for key in ("time_unit", "currency") for cell in table.cells.get(key, ())]
+        if table:
+            tables[name] = table
+    return tables
+
+
+def _place(path: Path, tables: Mapping[str, Table], spot: Spot) -> str:
+    match spot:
+        case (str(name), int(row), *rest):
+            return tables[name].place(row, *map(str, rest))
+        case (str(name),) if name in TABLES:
+            return tables[name].label if name in tables else str(path)
+        case (str(name),):
+            return tables[SETTINGS].place(0, name) if SETTINGS in tables else f"{path}, {SETTINGS}, {name}"
+    return str(path)
+
+
+def _match_tables(path: Path, stems: Mapping[str, str], faults: list[Fault]) -> dict[str, str]:
     """The file or sheet of each table."""
     found: dict[str, str] = {}
     for title, stem in stems.items():
         if (name := table_of(stem)) and found.setdefault(name, title) != title:
             message = f"both {quote(found[name])} and {quote(title)} hold the table {name}; keep only one"
-            sheets.faults.append(Fault(str(sheets.path), message))
+            faults.append(Fault(str(path), message))
     ignored = []
     for title, stem in stems.items():
-        if table_of(stem) or fold(stem) in _NOT_TABLES:
+        if table_of(stem) or fold(stem) in _EXPECTED_BESIDE:
             continue
         if meant := misspelling_of(stem, [name for name in TABLE_NAMES if name not in found]):
-            sheets.faults.append(
-                Fault(str(sheets.path), f"unknown table {quote(title)}; did you mean {meant!r}?")
-            )
+            faults.append(Fault(str(path), f"unknown table {quote(title)}; did you mean {meant!r}?"))
             found[meant] = title
         else:
             ignored.append(title)
     if ignored:
-        warn(str(sheets.path), f"ignored, since no table has such a name: {listing(ignored)}")
+        warn(str(path), f"ignored, since no table has such a name: {listing(ignored)}")
     return found
-
-
-def _transpose_settings(sheets: Spreadsheets, table: Table) -> Table:
-    """One column for each setting, so that each value is read by the rules of its own field."""
-    known = {fold(name): name for name in Settings.model_fields}
-    settings = Table(table.label, table.delimiter)
-    for row, (title, value) in enumerate(
-        zip(*(table.cells.get(key, ()) for key in ("setting", "value")), strict=False)
-    ):
-        name = known.get(fold(str(title)))
-        if name is None:
-            fault = (
-                f"unknown setting {quote(title)}{suggest(title, known.values())}" if title else "is missing"
-            )
-            sheets.faults.append(Fault(table.place(row, "setting"), fault))
-            name = misspelling_of(str(title), known.values())
-        elif name in settings.cells:
-            sheets.faults.append(
-                Fault(table.place(row, "setting"), f"duplicate setting {name}; keep only one")
-            )
-        if name and name not in settings.cells:
-            settings.cells[name] = [value]
-            sheets.setting_places[name] = table.place(row, "value").replace(", value (", f", {name} (")
-    return settings
 
 
 def _drop_total(table: Table) -> None:
     """A last row that sums the others would otherwise become a part called "Total"."""
     names = table.cells.get("name", [])
-    if len(names) < 3 or fold(str(names[-1])) not in ("total", "totals", "grandtotal", "sum"):
+    if len(names) < 2 or fold(str(names[-1])) not in ("total", "totals", "grandtotal", "sum"):
         return
-    for *above, last in table.cells.values():
-        total = sum(value for value in above if isinstance(value, int | float))
-        if isinstance(last, int | float) and last and math.isclose(last, total, rel_tol=1e-3):
-            warn(table.place(len(names) - 1), "sums the rows above it, so it is ignored")
-            table.cells = {name: cells[:-1] for name, cells in table.cells.items()}
-            return
+    columns = [
+        [cell if isinstance(cell, int | float) else 0 for cell in cells] for cells in table.cells.values()
+    ]
+    if any(last and math.isclose(last, sum(map(float, above)), rel_tol=1e-3) for *above, last in columns):
+        warn(table.place(len(names) - 1), "sums the rows above it, so it is ignored")
+        table.cells = {name: cells[:-1] for name, cells in table.cells.items()}
+    else:
+        warn(
+            table.place(len(names) - 1),
+            f"{quote(names[-1])} is read as a name; remove the row if it is a total",
+        )

@@ -16,6 +16,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -30,7 +31,9 @@ def read_text(path: Path) -> str:
         text = data.decode(encoding) if encoding else _decode_unmarked(data, path)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise refusal(f"{path}, line {line}", "is not text in a known encoding; save it as UTF-8") from error
+        raise refusal(
+            f"{path}, line {line}", "is not text in one known encoding; save it as UTF-8"
+        ) from error
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ended a file with Ctrl-Z
     if "\0" in text:
         raise refusal(path, "is not a text file; save it as UTF-8 text")
@@ -53,6 +56,8 @@ def _decode_unmarked(data: bytes, path: Path) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if _UTF8_LETTER.search(data):  # UTF-8 with a stray byte, which a code page would garble throughout
+            raise
         text = data.decode("cp1252")
     # No file says which code page it is in, so show the user what came of the guess.
     if (found := re.search(r"[^\x00-\x7f]", text)) and "\0" not in text:

@@ -2,44 +2,52 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
 
 from mipool.problem.errors import Fault, InputError, InputWarning
-from mipool.problem.hints import nearest, quote, suggest
+from mipool.problem.hints import listing, nearest, quote, suggest
 
 # Where a value is. In an instance: (setting,), (table,), (table, row) or (table, row, field), with rows
 # counted from 0. In a plan: (key,), (key, name) or (key, part, warehouse).
 Spot = tuple[str | int, ...]
 
+_NAMING = ("name", "source", "target", "part", "group", "warehouse")
 _LISTED = 100  # faults of one column; past that they repeat themselves and bury the other columns
 _HINT_EFFORT = 300_000  # names compared in the search for near misses
 
 
-def describe(file: str, spot: Spot) -> str:
-    """A spot in a TOML or JSON file, or with no file in a dict: "net.toml, parts row 3, price"."""
+def describe(spot: Spot, file: str = "", data: Any = None) -> str:
+    """A spot in a TOML or JSON file, or in a dict: "net.toml, parts row 3 ('Pump'), price"."""
     words = [file] if file else []
     for step in spot:
         if isinstance(step, int):
-            words[-1] += f" row {step + 1}"
+            words[-1] += f" row {step + 1}{_row_name(data[spot[0]][step]) if data else ''}"
         else:
             words.append(step if step.isidentifier() and len(step) < 80 else quote(step))
     return ", ".join(words)
 
 
+def _row_name(record: Any) -> str:
+    """Rows are hard to count in a long file, but easy to search for."""
+    fields = record if isinstance(record, Mapping) else getattr(record, "__dict__", {})
+    names = [name for key in _NAMING if isinstance(name := fields.get(key), str)]
+    return f" ({listing(names[:1] if 'name' in fields else names)})" if names else ""
+
+
 class Findings:
     """``place`` words a spot in the terms of the file that the input came from."""
 
-    def __init__(self, place: Callable[[Spot], str] | None = None) -> None:
-        self.place = place or partial(describe, "")
-        self.faults: list[Fault] = []
+    def __init__(self, place: Callable[[Spot], str] = describe, faults: Iterable[Fault] = ()) -> None:
+        self.place = place
+        self.faults = list(faults)
         self._columns: Counter[Spot] = Counter()
         self._effort = 0
 
     def add(self, spot: Spot, message: str) -> None:
         """An empty message marks the spot as faulty when the cause has been reported already."""
         in_row = len(spot) > 1 and isinstance(spot[1], int)
-        column = (spot[0], -1, *spot[2:]) if in_row else spot[:1]
+        column = (spot[0], "rows", *spot[2:]) if in_row else spot[:1]
         self._columns[column] += bool(message)
         if message and self._columns[column] <= _LISTED:
             self.faults.append(Fault(self.place(spot), message))
@@ -61,9 +69,7 @@ class Findings:
     def settle(self) -> None:
         """Raise if anything was found."""
         unlisted = [
-            Fault(
-                describe("", tuple(step for step in column if step != -1)), f"{count - _LISTED:,} more faults"
-            )
+            Fault(describe(column), f"and {count - _LISTED:,} more faults")
             for column, count in self._columns.items()
             if count > _LISTED
         ]

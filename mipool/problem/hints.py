@@ -1,6 +1,7 @@
 """Wording that helps to fix bad input: near misses, and values quoted safely."""
 
 import reprlib
+import unicodedata
 from collections.abc import Iterable
 from difflib import SequenceMatcher, get_close_matches
 
@@ -12,9 +13,11 @@ _SHORT.maxlevel = 2
 def quote(value: object) -> str:
     """A value for a message: cut short, and with control characters escaped."""
     try:
-        return _SHORT.repr(value)
+        text = _SHORT.repr(value)
     except ValueError:  # Python does not print integers of thousands of digits
         return "a huge number"
+    # An accent that is a character of its own looks like the accented letter, but names another thing.
+    return text if unicodedata.is_normalized("NFC", text) else ascii(text)[1:-1]
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
@@ -25,8 +28,11 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def fold(word: str) -> str:
-    """A word without its case, spacing and punctuation: "Lead Time" and "lead_time" fold alike."""
-    return "".join(filter(str.isalnum, word.casefold()))
+    """A word without its case, spacing and punctuation: "Lead Time" and "lead_time" fold alike.
+
+    A percent sign stays, since it changes what the values mean.
+    """
+    return "".join(character for character in word.casefold() if character.isalnum() or character == "%")
 
 
 def nearest(word: object, options: Iterable[str]) -> str | None:

@@ -52,7 +52,7 @@ class Plan:
         }
 
     @classmethod
-    def from_columns(cls, instance: Instance, columns: Sequence[Column]) -> Self:
+    def from_columns(cls, instance: Instance, columns: Sequence[Column]) -> "Plan":
         """Build from one column for each resource."""
         return from_levels(instance, [c.stock for c in columns], [c.hold_back for c in columns])
 

@@ -25,6 +25,10 @@ class Row(BaseModel):
     def __hash__(self) -> int:
         return hash(tuple(vars(self).values()))
 
+    @classmethod
+    def required_fields(cls) -> list[str]:
+        return [field for field, info in cls.model_fields.items() if info.is_required()]
+
     def to_dict(self) -> dict[str, Any]:
         """The fields that were given."""
         given = self.model_fields_set

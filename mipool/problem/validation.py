@@ -24,7 +24,7 @@ from mipool.problem.schema import (
     Settings,
     Tables,
 )
-from mipool.problem.values import Unreadable, mismatch, to_count
+from mipool.problem.values import MISSING, Unreadable, mismatch, to_count
 
 
 def validate(data: Any, findings: Findings) -> Tables:
@@ -55,19 +55,19 @@ def refuse_newer_format(version: Any, findings: Findings) -> None:
         findings.add(("format",), f"there is no format {number}; write {FORMAT}")
 
 
-def too_many_rows(table: str) -> str:
-    return f"has more than the limit of {MAX_ROWS[table]:,} rows; split the instance"
+def too_many_rows(limit: int) -> str:
+    return f"has more than the limit of {limit:,} rows; split the instance"
 
 
 def _table(table: str, records: Any, findings: Findings) -> tuple[Row, ...]:
     if records is None:
         if table not in OPTIONAL_TABLES:
-            required = [field for field, info in TABLES[table].model_fields.items() if info.is_required()]
-            findings.add((table,), f"the table {table} is missing; add it, with {', '.join(required)}")
+            required = ", ".join(TABLES[table].required_fields())
+            findings.add((table,), f"the table {table} is missing; add it, with {required}")
     elif isinstance(records, str | bytes) or not isinstance(records, Sequence):
         findings.add((table,), mismatch(records, "a list of records"))
     elif len(records) > MAX_ROWS[table]:
-        findings.add((table,), too_many_rows(table))
+        findings.add((table,), too_many_rows(MAX_ROWS[table]))
     elif not records and table in ("warehouses", "groups", "parts"):
         findings.add((table,), "has no rows; add at least one")
     else:
@@ -90,11 +90,10 @@ def _row(model: type[Row], record: Any, spot: Spot, findings: Findings) -> Row:
     except ValidationError as error:
         faults = {str(fault["loc"][0]): fault for fault in error.errors(include_url=False)}
     for field, fault in faults.items():
-        missing = fault["type"] == "missing"
-        findings.add((*spot, field), "is missing; give it a value" if missing else str(fault["ctx"]["error"]))
+        findings.add((*spot, field), MISSING if fault["type"] == "missing" else str(fault["ctx"]["error"]))
     sound = {key: _adapter(model, key).validate_python(record[key]) for key in record if key not in faults}
     blanks = {field: None if field in TEXT_FIELDS | CHOICE_FIELDS else math.nan for field in faults}
-    return model.model_construct(**sound, **blanks)
+    return model.model_construct(**(sound | blanks))
 
 
 @cache

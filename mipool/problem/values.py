@@ -13,6 +13,7 @@ from pydantic import BeforeValidator
 from mipool.problem.hints import quote, suggest
 from mipool.problem.limits import MAX_COUNT, MAX_LEVEL, MAX_NUMBER, MAX_TEXT
 
+MISSING = "is missing; give it a value"
 PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 
