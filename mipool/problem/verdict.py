@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 _SOURCES = {
     "exact": "evaluated exactly",
     "decomposed": "from the decomposed model of workers who travel with the part",
-    "simulated": "simulated, with a 95% interval",
-    "approximate": "an estimate, from the approximation",
+    "simulated": "simulated (95% interval)",
+    "approximate": "estimated by the approximation",
 }
 _STOPS = {
     "time_limit": "stopped by the time limit",
@@ -64,8 +64,8 @@ def claim(result: "Result") -> str:
 
 
 def cost_fact(instance: "Instance", details: "Priced", evaluation: str) -> Fact:
-    spread = f" +/- {number(details.half_width['cost'], 2)}" if details.half_width else ""
-    return Fact("Cost", cost_text(details.cost) + spread, f"{cost_unit(instance)}, {_SOURCES[evaluation]}")
+    spread = f"+/- {number(details.half_width['cost'], 2)} " if details.half_width else ""
+    return Fact("Cost", cost_text(details.cost), f"{spread}{cost_unit(instance)}, {_SOURCES[evaluation]}")
 
 
 def facts(result: "Result") -> list[Fact]:

@@ -11,7 +11,7 @@ from mipool.problem.records import Records, change_records, resource_records, si
 from mipool.problem.result import Result
 from mipool.problem.schema import WORKERS
 from mipool.problem.verdict import claim, cost_fact, facts, outline
-from mipool.report.changes import change_facts, change_table
+from mipool.report.changes import change_facts, change_table, change_weight
 from mipool.report.shortlist import ALL_ROWS, short_bullets, short_waits, shortlist
 from mipool.report.stock import stock_grid, stock_list
 from mipool.report.tables import (
@@ -59,7 +59,7 @@ def result_answer(result: Result, width: int) -> Iterator[RenderableType]:
     if details and result.start:
         changes = change_records(instance, result.start.plan, details.plan)
         if changes:
-            yield shortlist(changes, lambda change: change["units"], "largest", change_table)
+            yield shortlist(changes, change_weight(instance), "largest", change_table)
         yield pairs(change_facts(instance, result.start, details, changes))
     if result.stages and result.method not in ("auto", "exact"):
         yield table(**vars(stage_table(result.stages)))

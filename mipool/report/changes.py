@@ -1,6 +1,8 @@
 """From the start plan to the answer: the saving, and what to buy, move and release."""
 
 from collections import Counter
+from collections.abc import Callable
+from typing import Any
 
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.instance import Instance
@@ -14,7 +16,9 @@ from mipool.report.tables import Table, from_columns
 def change_facts(instance: Instance, start: Evaluation, details: Evaluation, changes: Records) -> list[Fact]:
     today = cost_fact(instance, start, start.evaluation)._replace(label="Start plan")
     if not start.feasible:
-        today = today._replace(remark=f"{today.remark}; it does not meet every target and limit")
+        sure = start.evaluation in ("exact", "decomposed")
+        fault = "misses a target or limit" if sure else "is not shown to be feasible"
+        today = today._replace(remark=f"{today.remark}; it {fault}")
     return [today, _saving(instance, start, details), *_totals(instance, changes)]
 
 
@@ -51,6 +55,14 @@ def _value(instance: Instance, changes: Records, action: str) -> str:
         return ""
     value = sum(prices[step["resource"]] * step["units"] for step in steps)
     return f"worth {cost_text(value)} {instance.currency or ''}".rstrip()
+
+
+def change_weight(instance: Instance) -> Callable[[dict[str, Any]], float]:
+    """How much a change matters: the holding cost of the units that it concerns."""
+    holding = {resource.name: float(resource.holding.max()) for resource in instance.resources}
+    return lambda change: (
+        (change["action"] != "set hold-back") * change["units"] * holding[change["resource"]]
+    )
 
 
 def change_table(changes: Records) -> Table:

@@ -13,7 +13,7 @@ from mipool.problem.result import Result
 from mipool.problem.schema import WORKERS
 from mipool.problem.verdict import claim, cost_unit, facts, outline
 from mipool.problem.wording import printable
-from mipool.report.changes import change_facts, change_table
+from mipool.report.changes import change_facts, change_table, change_weight
 from mipool.report.network_map import network_map
 from mipool.report.progress_chart import progress_chart
 from mipool.report.stock import stock_grid, stock_list, stocked_sites
@@ -29,7 +29,8 @@ from mipool.report.tables import (
     wait_table,
 )
 
-_PAGE = 25  # rows of a table that are laid out at first; a browser is slow to lay out thousands
+_WHOLE = 60  # a table of up to so many rows is drawn whole. A browser is slow to lay out thousands,
+_PAGE = 25  # so of a longer one it draws so many at first, those that matter most
 _GRID_SITES = 12
 
 
@@ -57,6 +58,7 @@ def report_html(result: Result) -> str:
         plan=_plan_sections(result, details, records) if details else None,
         chart=progress_chart(result),
         stages=stage_table(result.stages),
+        whole=_WHOLE,
         page=_PAGE,
         version=__version__,
     )
@@ -65,11 +67,12 @@ def report_html(result: Result) -> str:
 def _plan_sections(result: Result, details: Evaluation, records: dict[str, Records]) -> dict[str, Any]:
     instance, waits = result.instance, records["waits"]
     shares = [cost / (details.cost or 1.0) for cost in cost_rows(instance, details.cost_split).values()]
+    changes = records["changes"]
+    if len(changes) > _WHOLE:
+        changes = sorted(changes, key=change_weight(instance), reverse=True)
     return {
-        "changes": change_table(records["changes"]),
-        "change_facts": change_facts(instance, result.start, details, records["changes"])
-        if result.start
-        else [],
+        "changes": change_table(changes),
+        "change_facts": change_facts(instance, result.start, details, changes) if result.start else [],
         "sites": site_table(instance, records["sites"]),
         "stock": _stock(instance, details, records["resources"]),
         "waits": _with_bars(wait_table(instance, waits, details.evaluation), [_used(wait) for wait in waits]),
@@ -79,7 +82,7 @@ def _plan_sections(result: Result, details: Evaluation, records: dict[str, Recor
 
 
 def _stock(instance: Instance, details: Evaluation, resources: Records) -> Table:
-    if len(resources) > _PAGE:
+    if len(resources) > _WHOLE:
         resources = sorted(resources, key=lambda record: (record["resource"] != WORKERS, -record["cost"]))
     if len(stocked_sites(instance, details.plan)) <= _GRID_SITES:
         return stock_grid(instance, details.plan, resources, described=True)

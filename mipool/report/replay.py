@@ -9,7 +9,7 @@ from rich.console import Group, RenderableType
 from mipool.problem.instance import Instance
 from mipool.problem.records import wait_records
 from mipool.problem.verdict import Fact, cost_fact
-from mipool.problem.wording import number
+from mipool.problem.wording import counted, number
 from mipool.report.answer import heading
 from mipool.report.shortlist import short_waits, shortlist
 from mipool.report.tables import Table, from_columns, met_text
@@ -43,8 +43,9 @@ def _real_waits(simulation: "Simulation", groups: list[str]) -> Table:
 
 
 def _verdict(met: Counter[str]) -> str:
+    groups = counted(met.total(), "group")
     if met["NO"]:
-        return f"Above the target, by its 95% interval: {met['NO']:,} of {met.total():,} groups."
+        return f"The 95% interval lies above the target for {met['NO']:,} of {groups}."
     if met["unsure"]:
-        return f"No group is clearly above its target; too close to tell: {met['unsure']:,}."
+        return f"No target is clearly missed. It is too close to tell for {met['unsure']:,} of {groups}."
     return "Every group's 95% interval lies at or below its target."

@@ -12,7 +12,7 @@ from mipool.problem.resource import Evaluator
 from mipool.report.tables import Table, wait_table
 from mipool.report.terminal import bullets, table
 
-ALL_ROWS = 32  # up to so many rows are all shown,
+ALL_ROWS = 40  # up to so many rows are all shown,
 _TOP_ROWS = 12  # and of more, so many
 
 

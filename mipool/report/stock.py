@@ -1,10 +1,13 @@
 """Stock by part and warehouse, as a grid where that fits and as a list of places where it does not."""
 
+from itertools import groupby
+
 from mipool.problem.instance import Instance
 from mipool.problem.plan import Plan
 from mipool.problem.records import Records
 from mipool.problem.schema import WORKERS
-from mipool.problem.wording import aligned, percent
+from mipool.problem.verdict import cost_unit
+from mipool.problem.wording import aligned, counted, percent
 from mipool.report.tables import Table
 
 Holdings = dict[str, tuple[int, int]]  # [warehouse] level and hold-back
@@ -23,19 +26,23 @@ def stock_grid(instance: Instance, plan: Plan, resources: Records, described: bo
     sites = stocked_sites(instance, plan)
     holdings = _holdings(instance, plan, resources)
     cells = [[_level(*held.get(site, (0, 0))) for site in sites] for held in holdings]
-    return _table(resources, holdings, described, sites, cells, wordy=0)
+    return _table(instance, resources, holdings, described, sites, cells, wordy=0)
 
 
 def stock_list(instance: Instance, plan: Plan, resources: Records, described: bool, most: int) -> Table:
     """One column that names the ``most`` warehouses with the most stock."""
     holdings = _holdings(instance, plan, resources)
-    cells = []
-    for held in holdings:
-        fullest = sorted(held, key=lambda site: -held[site][0])[:most]
-        places = [f"{site}:{_level(*held[site]).replace(' ', '')}" for site in fullest]
-        rest = [f"and {len(held) - most:,} more"] if len(held) > most else []
-        cells.append([" ".join(places + rest)])
-    return _table(resources, holdings, described, ["Where"], cells, wordy=1)
+    cells = [[_places(held, most)] for held in holdings]
+    return _table(instance, resources, holdings, described, ["Where"], cells, wordy=1)
+
+
+def _places(held: Holdings, most: int) -> str:
+    """Such as "3 (1) at L2; 1 at L1, L4"."""
+    fullest = sorted(held, key=held.__getitem__, reverse=True)[:most]
+    levels = [
+        f"{_level(*level)} at {', '.join(sites)}" for level, sites in groupby(fullest, held.__getitem__)
+    ]
+    return "; ".join(levels + ([counted(len(held) - most, "more place")] if len(held) > most else []))
 
 
 def _holdings(instance: Instance, plan: Plan, resources: Records) -> list[Holdings]:
@@ -61,6 +68,7 @@ def _level(level: int, hold_back: int) -> str:
 
 
 def _table(
+    instance: Instance,
     resources: Records,
     holdings: list[Holdings],
     described: bool,
@@ -86,4 +94,4 @@ def _table(
     holds_back = any(hold_back for held in holdings for _, hold_back in held.values())
     note = "In brackets, the hold-back: a local lends only while it has more on hand." if holds_back else ""
     header = [*(label.capitalize() for label in labels), *header, "Units", "Cost", "Fill rate"]
-    return Table("Stock", header, rows, len(labels) + wordy, note)
+    return Table(f"Stock and cost ({cost_unit(instance)})", header, rows, len(labels) + wordy, note)

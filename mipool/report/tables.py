@@ -83,10 +83,10 @@ def met_text(wait: dict[str, Any]) -> str:
 def price_table(instance: Instance, prices: dict[str, float]) -> Table:
     columns = {"Group": list(prices), "Extra cost": aligned(list(prices.values()), 3)}
     note = (
-        f"Marginal estimates in {cost_unit(instance)}, from the prices of the linear relaxation. "
+        "Marginal estimates, from the prices of the linear relaxation. "
         "Stock comes in whole units, so the real cost moves in steps."
     )
-    return from_columns("What a 1% tighter target would cost", columns, note=note)
+    return from_columns(f"What a 1% tighter target would cost ({cost_unit(instance)})", columns, note=note)
 
 
 def cost_rows(instance: Instance, split: dict[str, float]) -> dict[str, float]:

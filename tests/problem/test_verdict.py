@@ -21,7 +21,7 @@ def test_a_simulated_gap_is_statistical_and_counts_from_the_top_of_the_interval(
     half_width = {"cost": 0.5, "waiting_time": dict.fromkeys(result.waiting_time, 0.01)}
     details = replace(result.details, cost=12.0, evaluation="simulated", half_width=half_width)
     result = replace(result, details=details, lower_bound=10.0)
-    assert shown(result)["Cost"].value == "12 +/- 0.5"
+    assert " ".join(shown(result)["Cost"]).startswith("Cost 12 +/- 0.5 ")
     assert shown(result)["Gap"].value == "20%"
     assert "statistical" in shown(result)["Gap"].remark
     assert "95% confidence" in claim(result)

@@ -31,7 +31,7 @@ def test_the_answer_holds_what_a_planner_asks_for():
         "G-L2 L2 0.4",
         "Holding stock 3.000 30.0%",
         "Transport from the plant 7.000 70.0%",
-        "G-L1 0.250 Marginal estimates in EUR per day",
+        "G-L1 0.250 Marginal estimate",
         "* Mind.",
         "Lower bound 9.876543 ",
         "Gap 1.24% ",
@@ -45,7 +45,7 @@ def test_workers_and_their_utilisation_are_shown():
     assert row.split()[-2:] == [str(result.plan.workers["L1"]), f"{result.details.utilisation['L1']:.1%}"]
 
 
-@pytest.mark.parametrize(("locals_", "parts"), [(1, 2000), (40, 40), (30, 5)])
+@pytest.mark.parametrize(("locals_", "parts"), [(1, 2000), (45, 45), (30, 5)])
 def test_a_large_answer_fits_80_columns_and_a_few_screens(locals_, parts):
     result = star_result([f"Warehouse-{w}" for w in range(locals_)], [f"P{k}" for k in range(parts)])
     lines = printed(result).splitlines()
