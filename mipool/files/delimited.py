@@ -11,10 +11,9 @@ from mipool.files.grid import HEADER_SEARCH, Grid, Line, header_score
 from mipool.files.records import unguard
 from mipool.files.text import read_text
 from mipool.problem.errors import refusal
-from mipool.problem.limits import MAX_CELLS, MAX_LINES
+from mipool.problem.limits import MAX_CELLS, MAX_LINE_LENGTH, MAX_LINES
 
 _DELIMITERS = ",;\t|"
-_MAX_LINE = 1_000_000  # characters
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 
 
@@ -31,7 +30,9 @@ def read_delimited(path: Path, fields: Collection[str]) -> Grid:
 
 def _best_header(text: str, delimiter: str, fields: Collection[str]) -> int:
     best = 0
-    lines = (line[0] for line in _LINE.finditer(text[:_MAX_LINE]) if line[0].strip(_DELIMITERS + " \r\n"))
+    lines = (
+        line[0] for line in _LINE.finditer(text[:MAX_LINE_LENGTH]) if line[0].strip(_DELIMITERS + " \r\n")
+    )
     with suppress(csv.Error):
         for cells in islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), HEADER_SEARCH):
             best = max(best, header_score(cells, fields))
@@ -56,9 +57,9 @@ def _lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
 
 def _tidy_lines(text: str, delimiter: str, path: Path) -> Iterator[str]:
     """Lines without the spaces after a closing quote, which a strict reader refuses."""
-    padding = re.compile(rf'(?<!")("(?:"")*+)[ \xa0]++(?=[{delimiter}\r\n]|\Z)')
-    for match in _LINE.finditer(text):
-        if match.end() - match.start() > _MAX_LINE:
-            raise refusal(path, f"has a line longer than the limit of {_MAX_LINE:,} characters")
-        line = match[0]
-        yield padding.sub(r"\1", line) if '" ' in line or '"\xa0' in line else line
+    if re.search(rf'"[ \xa0]++(?![^{delimiter}\r\n])', text):
+        text = re.sub(rf'(?<![^{delimiter}\r\n])( *+"(?:[^"]++|"")*+")[ \xa0]*+', r"\1", text)
+    for line in _LINE.finditer(text):
+        if line.end() - line.start() > MAX_LINE_LENGTH:
+            raise refusal(path, f"has a line longer than the limit of {MAX_LINE_LENGTH:,} characters")
+        yield line[0]

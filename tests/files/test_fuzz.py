@@ -1,0 +1,109 @@
+"""Damaged files give a usable instance or plan, or an InputError. MIPOOL_FUZZ multiplies the runs."""
+
+import os
+import random
+import re
+import zipfile
+
+import pytest
+
+import mipool
+from mipool.problem.plan import to_levels
+from tests.support.sample import CSV, sample
+from tests.support.spreadsheets import folder, repack, workbook
+
+pytestmark = pytest.mark.filterwarnings("ignore::mipool.InputWarning")
+
+EFFORT = int(os.environ.get("MIPOOL_FUZZ", "1"))
+PLAN = b"resource,warehouse,level,hold_back\n00123,North,2,1\n1E5,Depot,1,0\nworkers,South,3,\n"
+TOKENS = [bytes([byte]) for byte in b",;\t\n\r\"'.-%=[]{}<>0 \0\xff"] + [
+    *(b"", b"1e999", b"9" * 400, b"1,234", b"nan", b"null", b"true", b"Total", b"workers", b"name", b"value"),
+    *(b"North", b"Works", b"plant", b"\xe2\x82\xac", b"\xef\xbb\xbf", b"\\ud800", b"_xD800_", b"1979-05-27"),
+]
+CELLS = [  # attributes and content
+    *(
+        b't="%s"><v>%s</v>' % (t, v)
+        for t in (b"n", b"s", b"b", b"e", b"d", b"str")
+        for v in (b"", b"1", b"-1.5")
+    ),
+    *(b"><v>%s</v>" % v for v in (b"1e999", b"9" * 400, b"NaN")),
+    *(b"><f>1</f>", b"><f/><v>0</v>", b's="99"><v>1</v>', b't="d"><v>2024-05-01</v>', b">"),
+    *(b't="inlineStr"><is><t>%s</t></is>' % token for token in TOKENS[22:]),
+]
+
+
+def damage(content, rng):
+    """Replace, repeat or drop a few words or marks."""
+    pieces = re.findall(rb"[\w.]+|.", content, re.DOTALL)
+    for _ in range(rng.randint(1, 3)):
+        i = rng.randrange(len(pieces))
+        pieces[i : i + rng.choice([0, 1, 1, 1, 5])] = [rng.choice(rng.choice([TOKENS, pieces]))]
+    return b"".join(pieces)
+
+
+def swap_cells(xml, rng):
+    def swap(match):
+        return match[1] + b" " + rng.choice(CELLS) + b"</c>" if rng.random() < 0.1 else match[0]
+
+    return re.sub(rb'(<c r="\w+").*?</c>', swap, xml)
+
+
+def outcomes(runs, write, read=mipool.read):
+    """Both outcomes must occur, or the damage is too light or too heavy to show anything."""
+    accepted = set()
+    for seed in range(runs * EFFORT):
+        path = write(random.Random(seed))
+        try:
+            found = read(path)
+        except mipool.InputError as error:
+            assert error.faults and all(
+                fault.message and path.name in str(error) for fault in error.faults
+            ), seed
+            accepted.add(False)
+        else:
+            assert found.resources if isinstance(found, mipool.Instance) else to_levels(sample(), found)
+            accepted.add(True)
+    return accepted
+
+
+def test_damaged_tables(tmp_path):
+    def write(rng):
+        return folder(
+            tmp_path, **{name: damage(CSV[name].encode(), rng) for name in rng.sample(list(CSV), 1)}
+        )
+
+    assert outcomes(200, write) == {True, False}
+
+
+@pytest.mark.parametrize("name", ["net.toml", "net.json", "plan.csv", "plan.json"])
+def test_damaged_files(tmp_path, name):
+    path, instance = tmp_path / name, sample()
+    if name.startswith("net"):
+        mipool.write_instance(instance, path)
+    else:
+        path.write_bytes(
+            PLAN if name == "plan.csv" else b'{"stock": {"1E5": {"North": 2}}, "workers": {"South": 1}}'
+        )
+    clean = path.read_bytes()
+
+    def write(rng):
+        path.write_bytes(damage(clean, rng))
+        return path
+
+    read = mipool.read if name.startswith("net") else lambda path: mipool.read_plan(path, instance)
+    assert outcomes(200, write, read) == {True, False}
+
+
+@pytest.mark.parametrize("level", ["cells", "xml", "zip"])
+def test_damaged_workbooks(tmp_path, level):
+    path = workbook(tmp_path, lambda book: book["warehouses"].merge_cells("D2:D3"))
+    clean = path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if level == "xml" or "/sheet" in name]
+
+    def write(rng):
+        path.write_bytes(damage(clean, rng) if level == "zip" else clean)
+        edit = swap_cells if level == "cells" else damage
+        return path if level == "zip" else repack(path, rng.choice(members), lambda xml: edit(xml, rng))
+
+    assert False in outcomes(60, write)
