@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_shares
 from mipool.evaluation.crew import Crew
+from mipool.evaluation.looks import looks
 from mipool.evaluation.plans import evaluate
 from mipool.evaluation.simulation.sampling import Sampler, usual_failures
 from mipool.evaluation.summary import summarise
-from mipool.evaluation.survey import Survey, Surveyor
+from mipool.evaluation.survey import Subject, Survey
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.instance import TARGET_TOLERANCE, Instance
@@ -25,7 +27,6 @@ RISK = 0.05  # that any check of a run calls a plan feasible that is not
 _PILOT_RISK = 0.1  # the share of a check's risk that its first look takes
 _ALL_EXACT = 200_000  # states in all that are solved exactly at an effort of 1, in about a second
 _TRIFLE = 20_000  # states in all that are solved whatever the effort and the clock
-_FAILURES_PER_STATE = 300  # otherwise a chain must be this much smaller than a simulation to replace it
 
 
 def check(instance: Instance, plan: Any, run: Run, effort: float = 1.0) -> Evaluation:
@@ -41,7 +42,7 @@ class Checker:
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        self._solved: dict[tuple[int, bytes], Floats] = {}
+        self._solved: dict[tuple[int, bytes, bytes], Floats] = {}
         self._surveys = 0
 
     def check(self, stock: Ints, hold_back: Ints, run: Run, effort: float = 1.0) -> Evaluation:
@@ -51,11 +52,12 @@ class Checker:
         the answer is the approximation's, and not feasible.
         """
         tail, targets = self._tail(run), self._instance.targets * (1 + TARGET_TOLERANCE)
-        surveyor = self._surveyor(stock, hold_back, run, effort, (run.seed, 1, run.ledger.checks))
-        run.ledger.checks += len(surveyor.known) < len(stock)
+        plan = self._subject(stock, hold_back, run, effort)
+        sampler = Sampler((run.seed, 1, run.ledger.checks), run.spread, run.clock)
+        run.ledger.checks += len(plan.known) < len(stock)
+        surveys = looks(plan, sampler, effort * usual_failures(self._instance))
         try:
-            looks = surveyor.looks(effort * usual_failures(self._instance))
-            for survey, share in zip(looks, (_PILOT_RISK, 1 - _PILOT_RISK), strict=False):
+            for survey, share in zip(surveys, (_PILOT_RISK, 1 - _PILOT_RISK), strict=False):
                 wait, margin = survey.wait.sum(axis=0), survey.half_widths(share * tail)[0]
                 if np.all(wait + margin <= targets) or np.any(wait - margin > targets):
                     break
@@ -71,10 +73,9 @@ class Checker:
     ) -> Survey:
         """Estimates to steer by, which spend none of the run's confidence. May raise `OutOfTime`."""
         self._surveys += 1
-        surveyor = self._surveyor(
-            stock, hold_back, run, effort, (run.seed, 2, run.ledger.checks, self._surveys)
-        )
-        *_, last = surveyor.looks(effort * usual_failures(self._instance), previous)
+        plan = self._subject(stock, hold_back, run, effort)
+        sampler = Sampler((run.seed, 2, run.ledger.checks, self._surveys), run.spread, run.clock)
+        *_, last = looks(plan, sampler, effort * usual_failures(self._instance), previous)
         return last
 
     def margin(self, survey: Survey, run: Run, effort: float = 1.0) -> Floats:
@@ -83,49 +84,31 @@ class Checker:
         needed = noise * survey.half_widths((1 - _PILOT_RISK) * self._tail(run))[0]
         return needed + np.hypot(1.0, noise) * survey.half_widths(0.1 / len(needed))[0]
 
-    def exact(self, r: int, stock: Ints, hold_back: Ints, clock: Clock | None = None) -> Floats:
-        """`exact_shares` of resource r under its own streams."""
-        key = _key(r, stock, hold_back)
-        if key not in self._solved:
-            self._solved[key] = exact_shares(self._instance.resources[r], stock, hold_back, clock)
-        return self._solved[key]
-
     def _tail(self, run: Run) -> float:
         """The k-th check of a run takes 1 / k(k + 1) of the risk, which sums to 1, shared by the groups."""
         k = run.ledger.checks + 1
         return RISK / (k * (k + 1)) / max(1, len(self._instance.groups))
 
-    def _surveyor(
-        self, stock: Ints, hold_back: Ints, run: Run, effort: float, seed: tuple[int, ...]
-    ) -> Surveyor:
-        known = self._exact_where_it_fits(stock, hold_back, run, effort)
-        return Surveyor(self._instance, stock, hold_back, known, Sampler(seed, run.spread, run.clock))
-
-    def _exact_where_it_fits(
-        self, stock: Ints, hold_back: Ints, run: Run, effort: float
-    ) -> dict[int, Floats]:
+    def _subject(self, stock: Ints, hold_back: Ints, run: Run, effort: float) -> Subject:
+        """The plan, with the exact shares of the chains that fit the effort."""
         instance, resources = self._instance, self._instance.resources
-        coupled = instance.dispatch == "with_part"
-        keys = [_key(r, stock[r], hold_back[r]) for r in range(len(resources) - coupled)]
+        coupled = instance.dispatch == "with_part"  # then the workers' shares depend on every part's
+        keys = [(r, stock[r].tobytes(), hold_back[r].tobytes()) for r in range(len(resources) - coupled)]
         known = {r: self._solved[key] for r, key in enumerate(keys) if key in self._solved}
-        states = {
-            r: chain_states(resource, stock[r]) for r, resource in enumerate(resources) if r not in known
-        }
-        total, most = sum(states.values()), float("inf")
-        if total > max(_TRIFLE, effort * _ALL_EXACT):
-            most = max(1.0, effort * usual_failures(instance) / len(resources) / _FAILURES_PER_STATE)
-        solve = partial(_solve, Clock() if total <= _TRIFLE else run.clock.share(0.6))
+        states = {r: chain_states(each, stock[r]) for r, each in enumerate(resources) if r not in known}
+        chosen = _smallest(states, max(_TRIFLE, effort * _ALL_EXACT))
+        solve = partial(_solve, Clock() if sum(states.values()) <= _TRIFLE else run.clock.share(0.6))
 
-        todo = [r for r, count in states.items() if count <= most and r < len(keys)]
+        todo = [r for r in chosen if r < len(keys)]
         answers = run.spread(solve, [(resources[r], stock[r], hold_back[r]) for r in todo])
         for r, shares in zip(todo, answers, strict=True):
             if shares is not None:
                 known[r] = self._solved[keys[r]] = shares
-        if coupled and len(known) == len(keys) and states[len(keys)] <= most:
+        if len(known) == len(keys) and len(keys) in chosen:
             crew = Crew(instance).fed_by([known[r] for r in range(len(keys))])
             if (shares := solve((crew, stock[-1], hold_back[-1]))) is not None:
                 known[len(keys)] = shares
-        return known
+        return Subject(instance, stock, hold_back, known)
 
     def _verdict(self, survey: Survey, margin: Floats) -> Evaluation:
         source = "simulated" if survey.estimates else "exact"
@@ -140,16 +123,20 @@ class Checker:
     def _doubts(self, priced: Evaluation, widths: dict[str, float], settled: bool) -> Iterator[str]:
         for group in self._instance.groups:
             wait, width = priced.waiting_time[group.name], widths[group.name]
-            if wait <= group.max_wait * (1 + TARGET_TOLERANCE) and not wait + width <= group.max_wait * (
-                1 + TARGET_TOLERANCE
-            ):
-                yield f"{group.name}: wait {wait:.6g} ± {width:.2g} is not shown to meet max_wait {group.max_wait:.6g}"
+            if wait <= group.max_wait * (1 + TARGET_TOLERANCE) < wait + width:
+                shown = f"{wait:.6g} +/- {width:.2g}"
+                yield f"{group.name}: wait {shown} is not shown to meet max_wait {group.max_wait:.6g}"
         if not settled:
             yield "a lead or repair time spans too many failures for the simulation to warm up"
 
 
-def _key(r: int, stock: Ints, hold_back: Ints) -> tuple[int, bytes]:
-    return r, stock.tobytes() + hold_back.tobytes()
+def _smallest(states: dict[int, int], budget: float) -> list[int]:
+    """Every chain if they all fit. If a simulation is needed anyway, only those that cost little."""
+    if sum(states.values()) > budget:
+        budget /= 4
+    ranked = sorted(states, key=states.__getitem__)
+    spent = accumulate(states[r] - 1 for r in ranked)
+    return [r for r, total in zip(ranked, spent, strict=True) if total <= budget]
 
 
 def _solve(clock: Clock, chain: tuple[Resource, Ints, Ints]) -> Floats | None:

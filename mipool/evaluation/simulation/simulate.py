@@ -7,17 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mipool.evaluation.simulation.cell import Cell, joint_cell, lone_cell
+from mipool.evaluation.simulation.cell import Cell, lone_cell
+from mipool.evaluation.simulation.estimates import Estimate, half_widths
+from mipool.evaluation.simulation.joint import joint_cell
 from mipool.evaluation.simulation.replay import Rules
-from mipool.evaluation.simulation.sampling import (
-    PILOT,
-    Estimate,
-    Sampler,
-    by_demand,
-    by_variance,
-    half_widths,
-    usual_failures,
-)
+from mipool.evaluation.simulation.sampling import Sampler, by_demand, by_variance, usual_failures
 from mipool.problem.arguments import number, one_of, require, whole
 from mipool.problem.arrays import Ints
 from mipool.problem.errors import InputWarning
@@ -27,7 +21,6 @@ from mipool.running.clock import Clock, interruptible
 from mipool.running.spread import Threads
 
 _LENGTH = 2.5  # times that of a check, so that a plan which passed one is seen to meet its targets
-_FIRST_PILOT = 2e7  # failures: the pilot always ends, so that there is an answer, and must be short
 
 
 @dataclass(frozen=True)
@@ -72,7 +65,7 @@ def simulate(
     """
     require(
         whole("seed", seed, 0),
-        None if failures is None else whole("failures", failures, 1, 10**12),
+        None if failures is None else whole("failures", failures, 1, 10**11),
         one_of("fixed_lead_times", fixed_lead_times, (False, True)),
         one_of("own_repair_times", own_repair_times, (False, True)),
         one_of("busy_travelling", busy_travelling, (False, True)),
@@ -126,8 +119,8 @@ def _sample(cells: list[Cell], sampler: Sampler, failures: float) -> tuple[list[
     """Each cell's estimate, and whether the clock cut the run short."""
     if not cells:
         return [], False
-    clock, sampler.clock = sampler.clock, Clock()
-    pilot = min(PILOT * failures, _FIRST_PILOT / (10 if clock.limited else 1))
+    pilot = sampler.pilot(failures)
+    clock, sampler.clock = sampler.clock, Clock()  # the pilot always ends, so that there is an answer
     pilots = [e for e in sampler.estimates(cells, by_demand(cells, pilot)) if e]
     sampler.clock = clock
     length = sampler.affordable(failures)
