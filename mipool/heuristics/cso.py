@@ -1,5 +1,7 @@
 """``cso``: the swarm among stages that price the targets and move stock across resources."""
 
+import copy
+
 import numpy as np
 
 from mipool.heuristics.coupled import couple
@@ -20,6 +22,7 @@ from mipool.running.run import Run
 
 _GREEDY_WORK = 1e6  # in about microseconds; a greedy plan that takes longer is left out
 _LONG = 1e4  # a search is long when one estimate of the whole plan takes this much
+_INTERIM = 2e7  # the work after which a plan is checked on the way
 _SAFE = (0.7, 0.35)  # the shares of the targets at which an opening plan aims, until one passes
 _ERROR = 0.02  # the approximation does not overstate a plan's cost by more than this
 
@@ -51,7 +54,7 @@ def run_cso(
         search.choose(2)
         couple(search, [search.levels(search.nearest()), *starts], referee, options)
     else:
-        _improve(search, options)
+        _improve(search, referee, options)
         settle(search, referee)
     # Greedy's own plan needs its check only if it may be the cheaper one.
     if greedy and not run.done() and (referee.best is None or (1 - _ERROR) * greedy.cost < referee.best.cost):
@@ -68,7 +71,15 @@ def _open(split: Split, run: Run, referee: Referee) -> None:
     referee.end_stage("opening")
 
 
-def _improve(search: Search, options: SwarmOptions) -> None:
+def _interim(search: Search, referee: Referee) -> None:
+    """A nearly final plan with a margin that makes its check short, in case of Ctrl-C."""
+    cautious = copy.copy(search)
+    cautious.bias = 0.05 * search.instance.targets
+    cautious.choose(1)
+    referee.check(cautious.levels(cautious.nearest()))
+
+
+def _improve(search: Search, referee: Referee, options: SwarmOptions) -> None:
     ledger, clock = search.run.ledger, search.run.clock.share(0.5)
 
     def wanted(stage: str) -> bool:
@@ -81,6 +92,8 @@ def _improve(search: Search, options: SwarmOptions) -> None:
     search.choose(2)
     if "prices" not in options.skip:
         ledger.end_stage("prices", search.cost, "approximate")
+    if done > _INTERIM and not clock.limited and search.choice is not None:
+        _interim(search, referee)
     if wanted("swarm"):
         trace = fly_swarms(search, options, done / 10, clock.share(0.5))
         ledger.end_stage("swarm", search.cost, "approximate", trace)

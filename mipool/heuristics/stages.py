@@ -15,7 +15,8 @@ from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import Clock
 
 _ROUNDS = 25
-_FIRST_ROUND_WORK, _ROUND_WORK, _TOTAL_WORK = 4e7, 1e7, 1e8
+_FIRST_ROUND_WORK, _ROUND_WORK, _TOTAL_WORK = 4e7, 1.5e7, 1.6e8
+_CATALOGUE = 5000  # resources; for more, that work grows in proportion
 _SETTLED = 5e-4  # of what is at stake: a round that gains less is the last
 _TRUST = 2.5  # the LP knows too few columns to move a price by more than this factor in a round
 _DIVES = 6
@@ -31,6 +32,7 @@ def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> flo
     and longest left alone. Returns the work done.
     """
     prices, done = search.prices, 0.0
+    effort = search.effort * max(1.0, len(search.pools) / _CATALOGUE)
     idle = np.full(len(search.pools), 30.0)
     for turn in range(rounds):
         stakes = search.stakes()
@@ -38,9 +40,7 @@ def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> flo
         breadth = np.where(stakes >= 0.01 * stakes.sum(), 12, 4)
         works = visits * np.array([*map(visit_work, search.pools, breadth)])
         stakes[list(search.allowed)] = 0.0
-        picked = _within(
-            stakes * idle / works, works, (_ROUND_WORK if turn else _FIRST_ROUND_WORK) * search.effort
-        )
+        picked = _within(stakes * idle / works, works, (_ROUND_WORK if turn else _FIRST_ROUND_WORK) * effort)
         jitter = max(0.4 * 0.7**turn, 0.1)
         plans = {
             r: Reach(int(visits[r]), int(breadth[r]), 3 * int(breadth[r]), jitter=jitter)
@@ -61,7 +61,7 @@ def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> flo
         )
         if excess.any():
             search.prices = prices
-        if (calm and gains.sum() <= _SETTLED * stakes.sum()) or done > _TOTAL_WORK * search.effort:
+        if (calm and gains.sum() <= _SETTLED * stakes.sum()) or done > _TOTAL_WORK * effort:
             break
         if clock.expired() or search.run.done():
             break
@@ -100,6 +100,7 @@ def fly_swarms(search: Search, options: SwarmOptions, budget: float, clock: Cloc
             break
         stakes = search.stakes() + np.finfo(float).tiny
         works = np.array([work(pool.model, pool.best(search.prices)) + 25 for pool in search.pools])
+        stakes[works * _LEAST_FLIGHT > 2 * budget] = np.finfo(float).tiny
         picked = _within(stakes / works, works, budget / _LEAST_FLIGHT)
         positions = budget * stakes / stakes[picked].sum() / works
         plans = {r: cut_to(options, max(positions[r], _LEAST_FLIGHT)) for r in picked}

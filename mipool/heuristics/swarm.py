@@ -53,9 +53,9 @@ class _Cats:
     def __init__(self, model: Model, start: Ints, options: SwarmOptions, rng: np.random.Generator) -> None:
         self._model, self._options, self._rng = model, options, rng
         sites = len(model.holding)
-        # The paper leaves X_max open. A stock may roam to twice the start's largest, and a little beyond.
-        roam = np.repeat([2 * start[:sites].max() + 2, start[:sites].max() + 2], sites)
-        self._low, self._high = model.low, np.maximum(np.minimum(model.high, roam), start)
+        # The paper leaves X_min and X_max open. Safety stock grows as the root of the stock, and so do they.
+        roam = np.tile(3 + np.sqrt(start[:sites]).astype(np.int64), 2)
+        self._low, self._high = np.maximum(model.low, start - roam), np.clip(model.high, start, start + roam)
         span = self._high - self._low
         self._free = span > 0
         self._limit = span * np.repeat([options.stock_speed, options.hold_back_speed], sites) / 100
