@@ -13,7 +13,6 @@ from mipool.files.records import Sheet, csv_file_text, fields_of
 from mipool.files.spreadsheets import LAYOUTS
 from mipool.problem.errors import refusal
 from mipool.problem.instance import Instance, check_instance
-from mipool.problem.schema import TABLES
 
 _STARTER = Path(__file__).with_name("starter.toml")
 
@@ -44,11 +43,8 @@ def new(path: PathLike) -> None:
 
 
 def _container(path: PathLike) -> str:
-    suffix = (
-        ""
-        if os.path.isdir(as_path(path)) or str(path).endswith(("/", os.sep))
-        else as_path(path).suffix.lower()
-    )
+    is_folder = os.path.isdir(as_path(path)) or str(path).endswith(("/", os.sep))
+    suffix = "" if is_folder else as_path(path).suffix.lower()
     if suffix not in ("", ".toml", ".json", ".xlsx"):
         raise refusal(path, f"an instance is {CONTAINERS}; for a folder, give a name with no extension")
     return suffix
@@ -64,20 +60,17 @@ def _write(instance: Instance, path: PathLike, readme: Sequence[str] = ()) -> No
         from mipool.files.workbook_writer import write_workbook
 
         notes = {"read me": Sheet(readme[:1], [{readme[0]: line} for line in readme[1:]])} if readme else {}
-        write_workbook(
-            notes | {name: s for name, s in _sheets(instance).items() if s.records or name == SETTINGS}, path
-        )
+        sheets = {name: s for name, s in _sheets(instance).items() if s.records or name == SETTINGS}
+        write_workbook(notes | sheets, path)
     else:
         _write_folder(_sheets(instance), as_path(path), readme)
 
 
 def _sheets(instance: Instance) -> dict[str, Sheet]:
-    data = instance.to_dict()
-    data[SETTINGS] = [{"setting": key, "value": value} for key, value in data.items() if key not in TABLES]
     sheets = {}
-    for name, layout in LAYOUTS.items():
-        used = {*layout.required, *fields_of(data.get(name, ()))}
-        sheets[name] = Sheet([field for field in layout.fields if field in used], data.get(name, ()))
+    for name, records in instance.tables().items():
+        used = {*LAYOUTS[name].required, *fields_of(records)}
+        sheets[name] = Sheet([field for field in LAYOUTS[name].fields if field in used], records)
     return sheets
 
 

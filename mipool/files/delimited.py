@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from mipool.files.grid import HEADER_SEARCH, Grid, Line, header_score
+from mipool.files.grid import HEADER_SEARCH, Grid, Line, check_row_count, header_score
 from mipool.files.records import unguard
 from mipool.files.text import read_text
 from mipool.problem.errors import refusal
@@ -22,6 +22,8 @@ def read_delimited(path: Path, fields: Collection[str]) -> Grid:
     text = read_text(path)
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise refusal(path, f"has more than the limit of {MAX_LINES:,} lines")
+    if '"' not in text:  # or a row may take many lines
+        check_row_count(str(path), path.stem, sum(1 for _ in re.finditer(r"\w[^\r\n]*+", text)))
     delimiter = max(_DELIMITERS, key=lambda candidate: _best_header(text, candidate, fields))
     if text.count(delimiter) > MAX_CELLS:
         raise refusal(path, f"has more than the limit of {MAX_CELLS:,} cells")

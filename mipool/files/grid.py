@@ -4,7 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from mipool.problem.errors import refusal
 from mipool.problem.hints import fold
+from mipool.problem.limits import MAX_ROWS
+from mipool.problem.validation import too_many_rows
 
 Line = tuple[int, Sequence[Any]]  # a row's number as a spreadsheet shows it, and its cells; None is empty
 
@@ -25,7 +28,13 @@ class Grid:
     label: str
     lines: Iterable[Line]
     delimiter: str | None = None  # None in a workbook
-    at_least: int = 0  # a count of rows that is known before they are read
+
+
+def check_row_count(label: str, title: str, at_least: int) -> None:
+    """Refuse a table by a quick count of its rows, since reading a million takes time and memory."""
+    limit = MAX_ROWS.get(fold(title))
+    if limit and at_least > limit + HEADER_SEARCH:
+        raise refusal(label, too_many_rows(limit))
 
 
 def header_score(cells: Sequence[Any], fields: Iterable[str]) -> int:

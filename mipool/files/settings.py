@@ -39,6 +39,6 @@ class SettingsTable(Table):
             return None, title.reason if title else MISSING
         if not (name := known.get(fold(str(title)))):
             meant = misspelling_of(str(title), known.values())
-            fault = f"unknown setting {quote(title)}{suggest(title, known.values())}"
+            fault = f"unknown setting {quote(title)}{suggest(title, list(known.values()))}"
             return None if meant in self.cells else meant, fault
         return (None, f"duplicate setting {name}; keep only one") if name in self.cells else (name, None)

@@ -39,8 +39,6 @@ class Table:
 
 def read_table(grid: Grid, layout: Layout, faults: list[Fault]) -> Table | None:
     """None, with a fault, if there is no header. A grid with nothing in it is a table with no columns."""
-    if grid.at_least > layout.max_rows + HEADER_SEARCH:
-        raise refusal(grid.label, too_many_rows(layout.max_rows))
     table, lines = Table(grid.label, grid.delimiter), iter(grid.lines)
     head = list(islice(lines, HEADER_SEARCH))
     if not head:

@@ -6,14 +6,15 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from openpyxl import load_workbook
 from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils.escape import unescape
 
-from mipool.files.archive import Oddities, Survey, find_oddities, survey
-from mipool.files.grid import Formatted, Grid, Line
+from mipool.files.archive import Oddities, find_oddities, survey
+from mipool.files.grid import Formatted, Grid, Line, check_row_count
 from mipool.files.paths import check_readable, os_errors
 from mipool.problem.errors import InputError, InputWarning, refusal
 from mipool.problem.hints import quote
@@ -34,9 +35,18 @@ def open_workbook(path: Path) -> Iterator[dict[str, Grid]]:
         with _damage(path):
             archive = zipfile.ZipFile(file)
             parts = survey(archive, path)
+            members = _sheet_members(file)
+            for title, member in members.items():
+                check_row_count(_label(path, title), title, parts[member].filled_rows)
             book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            grids = {sheet.title: _grid(sheet, archive, parts, path) for sheet in book.worksheets}
-        yield grids
+
+        def lines(title: str) -> Iterator[Line]:
+            with _damage(path):
+                member = members[title]
+                oddities = Oddities() if parts[member].is_plain else find_oddities(archive, member)
+                yield from _lines(book[title], oddities, _label(path, title))
+
+        yield {sheet.title: Grid(_label(path, sheet.title), lines(sheet.title)) for sheet in book.worksheets}
 
 
 @contextmanager
@@ -51,16 +61,16 @@ def _damage(path: Path) -> Iterator[None]:
         raise refusal(path, f"is not a readable .xlsx workbook ({quote(str(error))}); {fix}") from error
 
 
-def _grid(sheet: Any, archive: zipfile.ZipFile, parts: dict[str, Survey], path: Path) -> Grid:
-    member = sheet._worksheet_path  # openpyxl has no public way from a sheet to its part of the archive
-    label = f"{path}, sheet {quote(sheet.title)}"
+def _sheet_members(file: BinaryIO) -> dict[str, str]:
+    """Each sheet's part of the archive. `load_workbook` would first read every text in the workbook."""
+    reader = ExcelReader(file, read_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    return {sheet.name: relation.target for sheet, relation in reader.parser.find_sheets()}
 
-    def lines() -> Iterator[Line]:
-        with _damage(path):
-            oddities = Oddities() if parts[member].is_plain else find_oddities(archive, member)
-            yield from _lines(sheet, oddities, label)
 
-    return Grid(label, lines(), at_least=parts[member].filled_rows)
+def _label(path: Path, title: str) -> str:
+    return f"{path}, sheet {quote(title)}"
 
 
 def _lines(sheet: Any, oddities: Oddities, label: str) -> Iterator[Line]:

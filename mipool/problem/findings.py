@@ -1,12 +1,13 @@
 """Faults gathered while input is checked, so that all are reported at once."""
 
+import inspect
 import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from mipool.problem.errors import Fault, InputError, InputWarning
-from mipool.problem.hints import listing, nearest, quote, suggest
+from mipool.problem.hints import hint, listing, nearest, quote
 
 # Where a value is. In an instance: (setting,), (table,), (table, row) or (table, row, field), with rows
 # counted from 0. In a plan: (key,), (key, name) or (key, part, warehouse).
@@ -14,7 +15,7 @@ Spot = tuple[str | int, ...]
 
 _NAMING = ("name", "source", "target", "part", "group", "warehouse")
 _LISTED = 100  # faults of one column; past that they repeat themselves and bury the other columns
-_HINT_EFFORT = 300_000  # names compared in the search for near misses
+_HINT_EFFORT = 300_000  # names compared in the search for near misses, for each kind of name
 
 
 def describe(spot: Spot, file: str = "", data: Any = None) -> str:
@@ -42,7 +43,8 @@ class Findings:
         self.place = place
         self.faults = list(faults)
         self._columns: Counter[Spot] = Counter()
-        self._effort = 0
+        self._guesses: dict[Spot, tuple[str | None, str]] = {}
+        self._effort: Counter[str] = Counter()
 
     def add(self, spot: Spot, message: str) -> None:
         """An empty message marks the spot as faulty when the cause has been reported already."""
@@ -54,10 +56,14 @@ class Findings:
 
     def add_unknown(self, spot: Spot, kind: str, name: object, known: Collection[str]) -> str | None:
         """Report a name that is not among the known ones, and return the one that it may stand for."""
-        self._effort += len(known)
-        affordable = self._effort <= _HINT_EFFORT
-        self.add(spot, f"unknown {kind} {quote(name)}{suggest(name, known) if affordable else ''}")
-        return nearest(name, known) if affordable else None
+        case = (spot[0] if spot else "", kind, quote(name))
+        if case not in self._guesses and self._effort[kind] <= _HINT_EFFORT:
+            self._effort[kind] += max(len(known), 100)
+            meant = nearest(name, known)
+            self._guesses[case] = meant, hint(meant, known)
+        meant, ending = self._guesses.get(case, (None, ""))
+        self.add(spot, f"unknown {kind} {quote(name)}{ending}")
+        return meant
 
     def is_faulty(self, key: str) -> bool:
         """Whether a setting, or a table as a whole, has a fault."""
@@ -78,4 +84,8 @@ class Findings:
 
 
 def warn(place: str, message: str) -> None:
-    warnings.warn(str(Fault(place, message)), InputWarning, stacklevel=2)
+    """Warn from the line that called into mipool, however deep the reader is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("mipool."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(str(Fault(place, message)), InputWarning, stacklevel=level)

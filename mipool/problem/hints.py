@@ -2,7 +2,7 @@
 
 import reprlib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import SequenceMatcher, get_close_matches
 
 _SHORT = reprlib.Repr()
@@ -37,26 +37,31 @@ def fold(word: str) -> str:
 
 def nearest(word: object, options: Iterable[str]) -> str | None:
     """The option that ``word`` most resembles, if it resembles any."""
-    text = str(word)[:100] if isinstance(word, str) else quote(word)
+    text = (word[:100] if isinstance(word, str) else quote(word)).casefold()
     by_key = {option.casefold(): option for option in options}
-    unpadded = (key for key in by_key if key.lstrip("0") == text.casefold().lstrip("0"))
-    reordered = (key for key in by_key if sorted(key) == sorted(text.casefold()))
-    match = next(unpadded, None) or next(
-        iter(get_close_matches(text.casefold(), by_key, n=1, cutoff=0.6) or reordered), None
+    matches = (
+        [key for key in by_key if key.lstrip("0") == text.lstrip("0")]  # a spreadsheet dropped the zeros
+        or get_close_matches(text, by_key, n=1, cutoff=0.6)
+        or [key for key in by_key if len(key) == len(text) and sorted(key) == sorted(text)]
     )
-    return by_key[match] if match else None
+    return by_key[matches[0]] if matches else None
+
+
+def hint(match: str | None, options: Iterable[str] = ()) -> str:
+    """The end of a message: the near miss if there is one, else what there is to choose from."""
+    if match:
+        return f"; did you mean {quote(match)}?"
+    return f"; use one of {choices}" if (choices := listing(options, 16)) else ""
 
 
 def did_you_mean(word: object, options: Iterable[str]) -> str:
     """``"; did you mean 'x'?"`` to end a message with, or nothing if no option is near."""
-    match = nearest(word, options)
-    return f"; did you mean {quote(match)}?" if match else ""
+    return hint(nearest(word, options))
 
 
-def suggest(word: object, options: Iterable[str]) -> str:
-    """The end of a message: the near miss if there is one, else what there is to choose from."""
-    options = list(options)
-    return did_you_mean(word, options) or (f"; use one of {listing(options, 16)}" if options else "")
+def suggest(word: object, options: Collection[str]) -> str:
+    """Like `did_you_mean`, but lists the options if none is near."""
+    return hint(nearest(word, options), options)
 
 
 def misspelling_of(word: str, options: Iterable[str]) -> str | None:

@@ -26,13 +26,14 @@ try:
     mipool.read(sys.argv[1])
 except mipool.InputError as error:
     assert "limit" in str(error), error
-    print(time.process_time(), int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024)
+    peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+    print(time.process_time(), int(peak) / 1024)
 """
 
 
-def large_instance(parts: int, locals_: int) -> mipool.Instance:
+def large_instance(parts: int, warehouses: int) -> mipool.Instance:
     rng = random.Random(0)
-    sites = [f"L{j}" for j in range(locals_ - 1)]
+    sites = [f"L{j}" for j in range(warehouses - 1)]
     return mipool.Instance(
         holding_rate=0.0007,
         warehouses=[{"name": "plant", "echelon": "plant"}, *({"name": j, "echelon": "local"} for j in sites)],
@@ -105,15 +106,13 @@ def main() -> None:
     warnings.simplefilter("ignore", mipool.InputWarning)
     with tempfile.TemporaryDirectory() as directory:
         scratch = Path(directory)
-        print(
-            "| Instance | Container | Write (CPU s) | Read (CPU s) | Unchanged |\n| --- | --- | --: | --: | --- |"
-        )
+        print("| Instance | Container | Write (CPU s) | Read (CPU s) | Unchanged |")
+        print("| --- | --- | --: | --: | --- |")
         if catalogue:
             round_trips(Path(catalogue).name, mipool.read(catalogue), scratch)
         round_trips("100,000 parts, 500 warehouses", large_instance(100_000, 500), scratch)
-        print(
-            "\n| Input past a limit | Refused after (CPU s, with start-up) | Peak memory (MB) |\n| --- | --: | --: |"
-        )
+        print("\n| Input past a limit | Refused after (CPU s, with start-up) | Peak memory (MB) |")
+        print("| --- | --: | --: |")
         for label, make in OVERSIZED.items():
             printed = subprocess.check_output([sys.executable, "-c", REFUSE, make(scratch)], text=True)
             seconds, megabytes = map(float, printed.split())

@@ -125,3 +125,19 @@ def test_a_wrongly_stated_size_loses_no_row(tmp_path, size):
 def test_another_kind_of_file_under_the_name(tmp_path, content):
     (tmp_path / "net.xlsx").write_bytes(content)
     assert "is not a readable .xlsx workbook" in only_fault(mipool.read, tmp_path / "net.xlsx")
+
+
+def test_a_lost_sheet_is_damage_and_not_an_absent_table(tmp_path):
+    """openpyxl skips such a sheet in silence, and `demand` is optional."""
+    relations = "xl/_rels/workbook.xml.rels"
+    path = repack(workbook(tmp_path), relations, lambda xml: xml.replace(b"sheet6", b"lost"))
+    assert "is not a readable .xlsx workbook" in only_fault(mipool.read, path)
+
+
+def test_an_unknown_column_draws_one_warning_from_the_callers_line(tmp_path):
+    def edit(book):
+        book["parts"]["F1"], book["parts"]["F2"] = "Value", "=D2*2"
+
+    with pytest.warns(mipool.InputWarning, match="sheet 'parts': unknown column ignored: 'Value'") as caught:
+        assert mipool.read(workbook(tmp_path, edit)) == sample()
+    assert [warning.filename for warning in caught] == [__file__]

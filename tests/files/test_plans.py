@@ -30,7 +30,8 @@ def result(instance, plan):
 
 
 def test_todays_stock_as_a_planner_keeps_it(tmp_path):
-    text = "Stock on 1 May\nResource;Warehouse;Level;Hold Back\n00123;North;2,0;1\n1E5;Depot;1 200;\nWorkers;South;3;0\n"
+    text = "Stock on 1 May\nResource;Warehouse;Level;Hold Back\n"
+    text += "00123;North;2,0;1\n1E5;Depot;1 200;\nWorkers;South;3;0\n"
     expected = Plan({"00123": {"North": 2}, "1E5": {"Depot": 1200}}, {"00123": {"North": 1}}, {"South": 3})
     assert mipool.read_plan(table(tmp_path, text), sample()) == expected
 

@@ -36,7 +36,7 @@ def test_a_slip_in_one_row_is_placed_at_that_row():
 
 
 def test_a_long_lead_time_alone_or_a_large_load_alone_is_no_slip():
-    """Real catalogues have lead times of years, targets of an hour, and a few parts with hundreds on order."""
+    """Real catalogues have lead times of years, targets of an hour, and parts with hundreds on order."""
     assert catalogue(lead_time=20_000, busiest=0.01).rates.sum() == pytest.approx(0.09)
     assert catalogue(lead_time=100, busiest=30).rates.sum() == pytest.approx(90.06)
 

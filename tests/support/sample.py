@@ -7,7 +7,9 @@ import pytest
 import mipool
 
 CSV = {
-    "settings": "setting,value\nname,sample\ntime_unit,day\ncurrency,EUR\nworker_cost,8.5\nholding_rate,0.0007\n",
+    "settings": (
+        "setting,value\nname,sample\ntime_unit,day\ncurrency,EUR\nworker_cost,8.5\nholding_rate,0.0007\n"
+    ),
     "warehouses": (
         "name,echelon,lead_time,order_cost,max_stock\n"
         "North,local,3.246,0.5,4\nSouth,local,7.5,5,\nDepot,central,2,1.25,\nWorks,plant,,8,\n"
