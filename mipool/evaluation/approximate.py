@@ -60,7 +60,8 @@ def _correct(reach: Floats, length: Ints, step: Ints, fitted: Floats) -> None:
 
     The fit ties all sites together alike, but neighbours run out together more often than that. What
     it misses was measured to be about half of what it finds, falling to nothing as a stream has asked
-    every site. Two sites have no other neighbours.
+    every site. Two sites have no other neighbours. The Poisson overflow is itself optimistic, so a fit
+    far below it has failed.
     """
     sites = fitted.shape[1] - 1
     for s in range(len(length)):
@@ -68,7 +69,7 @@ def _correct(reach: Floats, length: Ints, step: Ints, fitted: Floats) -> None:
             further, asked = reach[s, p + 1], step[s, p]
             if asked >= 0 and fitted[s, asked] >= 0:  # else the share is too small for the fit to hold
                 found = min(max(fitted[s, asked] / max(further, 1e-300), 1.0), 3.0) if sites > 2 else 1.0
-                further = fitted[s, asked] * found ** (0.5 * (1 - asked / sites))
+                further = max(fitted[s, asked] * found ** (0.5 * (1 - asked / sites)), further / 2)
             reach[s, p + 1] = min(reach[s, p], further)
 
 

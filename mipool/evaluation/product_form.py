@@ -20,6 +20,7 @@ from mipool.problem.arrays import Floats, Ints
 from mipool.running.kernel import kernel
 
 _ROUNDS = 60
+_SHORTEST_STEP = 0.15
 _TOLERANCE = 5e-3  # of a round's change in each probability, relative to it
 
 
@@ -47,6 +48,7 @@ def fit(
         totals += power[w, width[w] - 1]
     rows, rates = np.zeros((2 * sites + 4, totals)), np.zeros((totals, 2 * stride + 1))
     rest, taken, reach = np.zeros(phi.shape), np.zeros(phi.shape), np.zeros((streams, sites + 1))
+    balanced, miss, step = np.zeros(phi.shape), np.zeros(phi.shape), 1.0
     for _ in range(_ROUNDS):
         _additive_rates(rates, rows, width, power, stride, refill, own, phi, taken)
         _issue_rates(rates, rows, rate, asks, path, cut, width, power, stride, phi)
@@ -56,9 +58,32 @@ def fit(
         for w in range(sites):
             for k in range(width[w]):
                 rates[k, 0], rates[k, 2] = taken[w, k] / max(rest[w, k], TINY), refill[w, k]
-            balance(phi[w], rest[w], width[w], rates, np.int64(1))
-            normalise(phi, w, width[w])
+            balance(balanced[w], rest[w], width[w], rates, np.int64(1))
+        step = _relax(phi, balanced, rest, width, miss, step)
     return reach
+
+
+@kernel
+def _relax(phi: Floats, balanced: Floats, rest: Floats, width: Ints, miss: Floats, step: float) -> float:
+    """Move ``phi`` towards ``balanced`` by Aitken's step, given the last round's ``miss`` and step.
+
+    Where a few sites hold most of the stock they all correct the same error, and full steps would swing.
+    """
+    along = change = 0.0
+    for w in range(len(phi)):
+        for k in range(width[w]):
+            now = np.sqrt(balanced[w, k] * rest[w, k]) - np.sqrt(phi[w, k] * rest[w, k])
+            along += miss[w, k] * (miss[w, k] - now)
+            change += (miss[w, k] - now) ** 2
+            miss[w, k] = now
+    if along != 0:
+        step = min(1.0, max(_SHORTEST_STEP, step * along / change))
+    for w in range(len(phi)):
+        for k in range(width[w]):
+            partly = step < 0.95 and phi[w, k] > 0
+            phi[w, k] = phi[w, k] ** (1 - step) * balanced[w, k] ** step if partly else balanced[w, k]
+        normalise(phi, w, width[w])
+    return step
 
 
 @kernel
