@@ -13,7 +13,7 @@ from mipool.heuristics.refine import chain_work, refine
 from mipool.heuristics.search import Search
 from mipool.heuristics.settle import settle
 from mipool.heuristics.split import around
-from mipool.heuristics.stages import generate_columns, widen
+from mipool.heuristics.stages import generate_columns, polish, widen
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 
@@ -102,5 +102,6 @@ def _fit_parts(search: Search, options: SwarmOptions, exact: bool) -> None:
     if "exchange" not in options.skip:
         widen(search, clock)
         search.choose(2)
+        polish(search, clock)
     if exact and "exact" not in options.skip:
         refine(search, clock)

@@ -15,7 +15,7 @@ from mipool.heuristics.refine import refine
 from mipool.heuristics.search import Search
 from mipool.heuristics.settle import settle
 from mipool.heuristics.split import Split, separately
-from mipool.heuristics.stages import dive, fly_swarms, generate_columns, widen
+from mipool.heuristics.stages import dive, fly_swarms, generate_columns, polish, widen
 from mipool.problem.arrays import Ints
 from mipool.problem.instance import Instance
 from mipool.running.run import Run
@@ -100,7 +100,8 @@ def _improve(search: Search, referee: Referee, options: SwarmOptions) -> None:
     if wanted("exchange"):
         dive(search, clock)
         widen(search, clock)
-        search.choose(10)
+        search.choose(8)
+        polish(search, clock)
         ledger.end_stage("exchange", search.cost, "approximate")
     if wanted("exact") and refine(search, search.run.clock.share(0.6)):
         ledger.end_stage("exact", search.cost, "exact" if search.is_exact() else "approximate")

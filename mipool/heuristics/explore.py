@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mipool.heuristics.descent import descend, neighbours, rough_steps
-from mipool.heuristics.model import priced_rates, shares_of, work
-from mipool.heuristics.moves import moves_of
+from mipool.heuristics.model import priced_rates, shares_of, within_limits, work
+from mipool.heuristics.moves import long_moves, moves_of
 from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.pool import Pool
 from mipool.heuristics.swarm import swarm
@@ -63,6 +63,17 @@ def explore(item: tuple[Pool, Reach, tuple[int, ...]], prices: Floats, clock: Cl
             likely = np.argsort(rise, kind="stable")[: reach.breadth]
             pool.find(moved[likely[np.isfinite(rise[likely])]], clock)
     pool.trim(first, reach.keep, prices)
+    return pool
+
+
+def surround(item: tuple[Pool, int, tuple[int, ...]], clock: Clock) -> Pool:
+    """Add every neighbour of one column, whatever its price."""
+    pool, place, _ = item
+    pool, centre = pool.copy(), pool.levels[place]
+    with suppress(OutOfTime):
+        pool.find(
+            within_limits(pool.model, centre + np.vstack([moves_of(pool.model), long_moves(centre)])), clock
+        )
     return pool
 
 

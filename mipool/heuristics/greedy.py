@@ -28,6 +28,7 @@ class Greedy:
         self.levels = np.array([m.low for m in self._split.models]) if levels is None else levels.copy()
         resources, steps, groups = *self.levels.shape, len(instance.groups)
         self._units = wait_units(instance.targets, float(instance.targets.max()))
+        self._strides = np.full(resources, _STRIDE)
         self._amounts = np.zeros((resources, steps), np.int64)
         self._cost = np.zeros((resources, 1 + steps))  # now, then after each step
         self._wait = np.zeros((resources, 1 + steps, groups))
@@ -77,7 +78,7 @@ class Greedy:
         self._look(split, np.arange(len(self.levels)))
 
     def _look(self, split: Split, resources: Ints) -> None:
-        items = [(split.models[r], self.levels[r]) for r in resources]
+        items = [(split.models[r], self.levels[r], int(self._strides[r])) for r in resources]
         task = partial(_next_steps, clock=self._run.clock)
         answers = self._run.spread(task, items) if len(items) > _SINGLY else map(task, items)
         for r, answer in zip(resources, answers, strict=True):
@@ -91,11 +92,15 @@ class Greedy:
         for r in np.argsort(-merit, kind="stable")[: max(1, len(merit) // _SINGLY)]:
             if merit[r] == -np.inf:
                 break
-            self.levels[r, best[r] // 2] += self._amounts[r, best[r]]
             taken.append(r)
-            missed = over > 0
+            missed, (site, to_lend), amount = over > 0, divmod(best[r], 2), self._amounts[r, best[r]]
             over = over + self._wait[r, 1 + best[r]] - self._wait[r, 0]
-            if np.any(missed != (over > 0)):
+            crosses = np.any(missed != (over > 0))
+            if crosses and amount > 1 and not to_lend:
+                self._strides[r] *= 4  # a stride may overshoot, so the last units come one by one
+            else:
+                self.levels[r, site] += amount
+            if crosses:
                 break  # the other ratios no longer hold
         self._look(self._split, np.array(taken, np.int64))
         return len(taken)
@@ -117,13 +122,13 @@ class Greedy:
         return merit.argmax(axis=1), merit.max(axis=1)
 
 
-def _next_steps(item: tuple[Model, Ints], clock: Clock) -> tuple[Ints, Floats, Floats]:
+def _next_steps(item: tuple[Model, Ints, int], clock: Clock) -> tuple[Ints, Floats, Floats]:
     """Two steps a site: one more unit, and as many as it takes before the site lends."""
-    model, levels = item
+    model, levels, stride = item
     sites = len(model.holding)
     stock, room = levels[:sites], (model.high - levels)[:sites]
     load = np.bincount(model.home, model.rate * (model.order[:, 0] == model.home), sites) * model.lead_time
-    one = np.minimum(np.maximum(1, (load - stock).astype(np.int64) // _STRIDE), room)
+    one = np.minimum(np.maximum(1, (load - stock).astype(np.int64) // stride), room)
     to_lend = levels[sites:] + 1 - stock
     amounts = np.maximum(np.stack([one, to_lend * ((to_lend > 1) & (to_lend <= room))], axis=1).ravel(), 0)
     possible = np.flatnonzero(amounts)

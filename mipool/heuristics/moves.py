@@ -10,6 +10,7 @@ from mipool.problem.arrays import Ints
 
 _ALL_PAIRS = 12  # with more sites than this, a unit moves only between a local and its nearest sources
 _NEAREST = 4
+_LARGE = 32
 
 
 def moves_of(model: Model) -> Ints:
@@ -18,6 +19,16 @@ def moves_of(model: Model) -> Ints:
     nearest = model.order[:, :_NEAREST] if sites > _ALL_PAIRS else np.arange(sites)[None]
     free = tuple((model.high > model.low).tolist())
     return _moves(tuple(map(tuple, nearest.tolist())), free, int(model.low[sites:].max()))
+
+
+def long_moves(levels: Ints) -> Ints:
+    """[move, level]: several units more or fewer, at one large stock or at all of them."""
+    sites = len(levels) // 2
+    large = np.flatnonzero(levels[:sites] >= _LARGE)
+    directions = np.eye(2 * sites, dtype=np.int64)[large]
+    directions = np.concatenate([directions, directions.sum(axis=0, keepdims=True)])
+    strides = 2 ** np.arange(1, int(levels.max()).bit_length() - 2 if len(large) else 0)
+    return np.multiply.outer(np.concatenate([strides, -strides]), directions).reshape(-1, 2 * sites)
 
 
 @lru_cache(maxsize=64)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from mipool.heuristics.choice import BEAM_RESOURCES
-from mipool.heuristics.explore import Reach, explore, fly, visit_work
+from mipool.heuristics.explore import Reach, explore, fly, surround, visit_work
 from mipool.heuristics.model import work
 from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.search import Search
@@ -22,6 +22,8 @@ _TRUST = 2.5  # the LP knows too few columns to move a price by more than this f
 _DIVES = 6
 _FLIGHTS = 4
 _SWARM_WORK, _WIDEN_WORK = 3e5, 3e5
+_POLISH_WORK = 4e5
+_HEAVY = 20  # a plan with more stock than this at a site is granted more work, since it needs more moves
 _LEAST_FLIGHT = 100  # positions
 
 
@@ -119,6 +121,30 @@ def widen(search: Search, clock: Clock) -> None:
     visits = np.clip(budget / len(picked) / works, 2, 300).astype(int)
     plans = {r: Reach(int(visits[r]), breadth, 600, window) for r in picked if r not in search.allowed}
     search.extend(partial(explore, prices=search.prices), plans, budget, clock)
+
+
+def polish(search: Search, clock: Clock) -> None:
+    """Look around the chosen columns themselves, which need not be those that the prices favour."""
+    budget, stakes = _POLISH_WORK * search.effort, search.stakes()
+    seen: set[tuple[int, int]] = set()
+    while budget > 0 and not clock.expired():
+        choice, before = search.nearest(), search.cost
+        works = np.array(
+            [
+                4 * len(p.model.low) * work(p.model, p.levels[k])
+                for p, k in zip(search.pools, choice, strict=True)
+            ]
+        )
+        picked = _within(stakes / works, works, budget / 2)
+        plans = {r: int(choice[r]) for r in picked if (r, choice[r]) not in seen and r not in search.allowed}
+        if not plans:
+            return
+        seen.update(plans.items())
+        search.extend(surround, plans, works[list(plans)].sum(), clock)
+        budget -= works[list(plans)].sum() / max(1, search.levels(choice).max() / _HEAVY)
+        search.choose(3)
+        if search.cost == before:
+            return
 
 
 def dive(search: Search, clock: Clock) -> None:
