@@ -11,7 +11,7 @@ from mipool.files.grid import HEADER_SEARCH, Grid, Line, check_row_count, header
 from mipool.files.records import unguard
 from mipool.files.text import read_text
 from mipool.problem.errors import refusal
-from mipool.problem.limits import MAX_CELLS, MAX_LINE_LENGTH, MAX_LINES
+from mipool.problem.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINE_LENGTH, MAX_LINES
 
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
@@ -49,6 +49,8 @@ def _lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
     number = 0
     try:
         for number, row in enumerate(reader, 1):
+            if len(row) > MAX_COLUMNS:
+                raise refusal(f"{path}, row {number}", f"has more than the limit of {MAX_COLUMNS:,} columns")
             cells = [unguard(cell.strip()) or None for cell in row]
             if any(cells):
                 yield number, cells

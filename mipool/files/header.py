@@ -8,6 +8,7 @@ from mipool.files.grid import Line, cell_place
 from mipool.problem.errors import Fault
 from mipool.problem.findings import warn
 from mipool.problem.hints import fold, listing, misspelling_of, quote
+from mipool.problem.values import Unreadable
 
 # "(days)", "[EUR]", "_hours", " per year" or " %" at the end of a title.
 _UNIT = re.compile(
@@ -31,8 +32,11 @@ def match_columns(label: str, header: Line, layout: Layout, faults: list[Fault])
     known = {fold(name): name for name in layout.fields}
     columns: dict[str, int] = {}
     unknown = {}
-    for column, title in ((column, str(cell)[:100]) for column, cell in enumerate(cells) if cell is not None):
-        if not (name := known.get(fold(_without_own_unit(title, layout.units)))):
+    for column, cell in ((column, cell) for column, cell in enumerate(cells) if cell is not None):
+        title = str(cell)[:100]
+        if isinstance(cell, Unreadable):
+            faults.append(Fault(cell_place(label, number, column), cell.reason))
+        elif not (name := known.get(fold(_without_own_unit(title, layout.units)))):
             unknown[column] = title
         elif columns.setdefault(name, column) != column:
             faults.append(Fault(cell_place(label, number, column), f"duplicate column {name}; keep only one"))
@@ -48,7 +52,7 @@ def match_columns(label: str, header: Line, layout: Layout, faults: list[Fault])
 
 
 def _without_own_unit(title: str, units: Collection[str]) -> str:
-    """ "Lead time (days)" is lead_time if the time unit is the day. Other units are never converted."""
+    """Where the time unit is the day, "Lead time (days)" is lead_time. No unit is ever converted."""
 
     def words(text: str) -> set[str]:
         return {word.removesuffix("s") for word in re.findall(r"[^\W_]+|%", text.casefold())} - {"in", "per"}

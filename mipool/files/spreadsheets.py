@@ -15,7 +15,7 @@ from mipool.problem.errors import Fault
 from mipool.problem.findings import Findings, Spot, warn
 from mipool.problem.hints import fold, listing, misspelling_of, quote
 from mipool.problem.instance import Instance, build_instance
-from mipool.problem.limits import MAX_ROWS
+from mipool.problem.limits import MAX_NUMBER, MAX_ROWS
 from mipool.problem.schema import TABLES
 from mipool.problem.values import Unreadable
 
@@ -98,10 +98,8 @@ def _drop_total(table: Table) -> None:
     names = table.cells.get("name", [])
     if len(names) < 2 or fold(str(names[-1])) not in ("total", "totals", "grandtotal", "sum"):
         return
-    columns = [
-        [cell if isinstance(cell, int | float) else 0 for cell in cells] for cells in table.cells.values()
-    ]
-    if any(last and math.isclose(last, sum(map(float, above)), rel_tol=1e-3) for *above, last in columns):
+    columns = [list(map(_summand, cells)) for cells in table.cells.values()]
+    if any(last and math.isclose(last, sum(above), rel_tol=1e-3) for *above, last in columns):
         warn(table.place(len(names) - 1), "sums the rows above it, so it is ignored")
         table.cells = {name: cells[:-1] for name, cells in table.cells.items()}
     else:
@@ -109,3 +107,7 @@ def _drop_total(table: Table) -> None:
             table.place(len(names) - 1),
             f"{quote(names[-1])} is read as a name; remove the row if it is a total",
         )
+
+
+def _summand(cell: Any) -> float:
+    return cell if isinstance(cell, int | float) and abs(cell) <= MAX_NUMBER else 0.0

@@ -86,12 +86,12 @@ def _warn_of_rows_above(table: Table, lines: Sequence[Line]) -> None:
 
 def _check_alignment(table: Table, header: Sequence[Any], body: Sequence[Line], faults: list[Fault]) -> None:
     """In a CSV file, one delimiter too many or too few moves values into the wrong columns."""
-    untitled = [column for column, title in enumerate(header) if title is None]
+    titled = {column for column, title in enumerate(header) if title is not None}
     rows: dict[str, list[int]] = defaultdict(list)
     for number, cells in body:
-        if not untitled and len(cells) == len(header):
+        if len(cells) == len(header) == len(titled):
             continue
-        stray = any(cell is not None for cell in chain(_pick(cells, untitled), cells[len(header) :]))
+        stray = any(cell is not None and column not in titled for column, cell in enumerate(cells))
         if table.delimiter and len(cells) != len(header):
             rows["spilt" if stray and len(cells) > len(header) else "uneven"].append(number)
         elif stray:

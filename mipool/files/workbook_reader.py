@@ -11,7 +11,6 @@ from typing import Any, BinaryIO
 from openpyxl import load_workbook
 from openpyxl.cell.read_only import EMPTY_CELL
 from openpyxl.reader.excel import ExcelReader
-from openpyxl.utils.escape import unescape
 
 from mipool.files.archive import Oddities, find_oddities, survey
 from mipool.files.grid import Formatted, Grid, Line, check_row_count
@@ -22,6 +21,8 @@ from mipool.problem.limits import MAX_CELLS, MAX_LINES
 from mipool.problem.values import Unreadable
 
 _UNCOMPUTED = Unreadable("is a formula with no stored value; open the workbook in a spreadsheet and save it")
+# Only what must be escaped is unescaped: openpyxl drops the mark that protects a name like M8_x1200_A.
+_ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f]|005[Ff]|FFF[EF])_")
 _PADDED = re.compile(r"0+(?:\.(0+))?")
 _SCIENTIFIC = re.compile(r"[0#]E[+-]0", re.IGNORECASE)
 
@@ -100,7 +101,7 @@ def _value(cell: Any) -> Any:
     if cell.data_type == "e":
         return Unreadable(f"holds the error {quote(value)}; mend its formula or type the value")
     if isinstance(value, str):
-        return unescape(value).strip() or None
+        return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), value).strip() or None
     if cell.data_type != "n" or value is None or not cell.has_style:
         return value
     if padded := _PADDED.fullmatch(cell.number_format):

@@ -21,6 +21,7 @@ MAX_UNPACKED_BYTES = 250_000_000  # of a workbook
 MAX_PACKING_RATIO = 200  # real sheets pack about tenfold
 MAX_NESTING = 32
 MAX_LINES = 2_000_000  # of a CSV file or a sheet, empty ones included
+MAX_COLUMNS = 16_384  # as in Excel
 MAX_LINE_LENGTH = 1_000_000  # characters in a line of a CSV file
 MAX_CELLS = 10_000_000  # of a CSV file or a sheet; values of a TOML or JSON file
 MAX_RECORDS = 2_000_000  # records and lists of a TOML or JSON file

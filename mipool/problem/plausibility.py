@@ -12,7 +12,8 @@ from mipool.problem.schema import WORKERS, Tables
 # Real lead times are often thousands of times the target, so that alone shows no slip in units.
 _LONG = 1_000  # lead time over the median target
 _MANY = 1_000  # load of one resource
-_MANY_THROUGHOUT = 100  # load of the median resource
+_MANY_IF_SUSPECT = 100  # if the median resource has as many, or this one's time is an outlier
+_OUTLIER = 100  # lead time over the median lead time
 
 
 class Load(NamedTuple):
@@ -62,8 +63,13 @@ def _warn_of_unit_slip(tables: Tables, findings: Findings) -> None:
     target = median(group.max_wait for group in tables.groups)
     if not loads or not target:
         return
-    many = _MANY_THROUGHOUT if median(load.units for load in loads) >= _MANY_THROUGHOUT else _MANY
-    if odd := [load for load in loads if load.time >= _LONG * target and load.units >= many]:
+    usual_units, usual_time = median(load.units for load in loads), median(load.time for load in loads)
+
+    def is_odd(load: Load) -> bool:
+        suspect = usual_units >= _MANY_IF_SUSPECT or load.time >= _OUTLIER * usual_time
+        return load.time >= _LONG * target and load.units >= (_MANY_IF_SUSPECT if suspect else _MANY)
+
+    if odd := list(filter(is_odd, loads)):
         worst = max(odd, key=lambda load: load.units)
         unit = f" ({quote(tables.time_unit)})" if tables.time_unit else ""
         findings.warn(

@@ -53,9 +53,10 @@ def test_brackets_and_dots_in_text_are_not_nesting(tmp_path):
     [
         ("\n", 2_000_001, "2,000,000 lines"),
         ("," * 99 + "\n", 102_000, "10,000,000 cells"),
+        (",", 16_384, "16,384 columns"),
         ("x", 1_000_001, "longer"),
     ],
-    ids=["lines", "cells", "one line"],
+    ids=["lines", "cells", "columns", "one line"],
 )
 def test_a_csv_file_past_a_limit(tmp_path, row, count, message):
     assert message in only_fault(mipool.read, folder(tmp_path, demand="part,group,rate\n" + row * count))

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from pathlib import Path
 
 import pytest
 
@@ -63,6 +64,7 @@ def test_an_edited_workbook_gives_the_clean_instance(tmp_path, edit):
 
 REFUSED = [
     (cell("D3", "=2*625"), "sheet 'parts', row 3, price (cell D3): is a formula with no stored value"),
+    (cell("C1", "=Z1"), "row 1, cell C1: is a formula with no stored value"),
     (cell("D3", "#DIV/0!"), "(cell D3): holds the error '#DIV/0!'"),
     (cell("D3", "1,250"), "(cell D3): '1,250' is ambiguous"),
     (cell("D3", True), "(cell D3): must be a number, not True"),
@@ -90,6 +92,11 @@ def with_formula(tmp_path, address, stored):
         return xml
 
     return repack(workbook(tmp_path), PARTS_SHEET, edit)
+
+
+def test_a_workbook_saved_by_libreoffice():
+    """The sample with shared strings, number formats, and formulas that give a number, 0, text and nothing."""
+    assert mipool.read(Path(__file__).with_name("saved-by-libreoffice.xlsx")) == sample()
 
 
 def test_a_formula_gives_its_stored_value(tmp_path):
@@ -125,6 +132,10 @@ def test_a_wrongly_stated_size_loses_no_row(tmp_path, size):
 def test_another_kind_of_file_under_the_name(tmp_path, content):
     (tmp_path / "net.xlsx").write_bytes(content)
     assert "is not a readable .xlsx workbook" in only_fault(mipool.read, tmp_path / "net.xlsx")
+
+
+def test_a_name_that_looks_like_an_escape_is_kept(tmp_path):
+    assert mipool.read(workbook(tmp_path, cell("A4", "M8_x1200_A"))).parts[2].name == "M8_x1200_A"
 
 
 def test_a_lost_sheet_is_damage_and_not_an_absent_table(tmp_path):

@@ -35,6 +35,14 @@ def test_a_slip_in_one_row_is_placed_at_that_row():
         catalogue(lead_time=5000, busiest=1)
 
 
+def test_one_lead_time_far_beyond_the_others_is_suspect_at_a_smaller_load():
+    """Part 1E5 fails 0.02 · 3 times a day, and the other parts take at most 7.5 days."""
+    data = records()
+    data["parts"][1]["lead_time"] = 5000
+    with pytest.warns(mipool.InputWarning, match=r"parts row 2 \('1E5'\), lead_time: .* 300 units"):
+        mipool.Instance.from_dict(data)
+
+
 def test_a_long_lead_time_alone_or_a_large_load_alone_is_no_slip():
     """Real catalogues have lead times of years, targets of an hour, and parts with hundreds on order."""
     assert catalogue(lead_time=20_000, busiest=0.01).rates.sum() == pytest.approx(0.09)
