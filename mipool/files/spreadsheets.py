@@ -23,7 +23,7 @@ LAYOUTS = {SETTINGS: SETTINGS_LAYOUT} | {
     name: Layout(list(row.model_fields), row.required_fields(), MAX_ROWS[name])
     for name, row in TABLES.items()
 }
-_EXPECTED_BESIDE = (README, "plan", "stock")
+_EXPECTED_BESIDE = (README, "plan")
 
 Opener = Callable[[str, Collection[str]], Grid]  # from a file's or a sheet's name, and the fields to expect
 

@@ -95,7 +95,7 @@ def with_formula(tmp_path, address, stored):
 
 
 def test_a_workbook_saved_by_libreoffice():
-    """The sample with shared strings, number formats, and formulas that give a number, 0, text and nothing."""
+    """The sample with shared strings, number formats, and formulas for a number, 0, text and nothing."""
     assert mipool.read(Path(__file__).with_name("saved-by-libreoffice.xlsx")) == sample()
 
 

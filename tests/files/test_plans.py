@@ -51,7 +51,7 @@ def test_a_sheet_beside_the_instance_is_found_by_its_header(tmp_path):
 
         return workbook(tmp_path, edit)
 
-    assert mipool.read(add("Stock")) == sample()
+    assert mipool.read(add("Plan")) == sample()
     assert mipool.read_plan(add("Stock"), sample()) == Plan({"4711": {"North": 1}})
     assert mipool.read_plan(add("May", "Plan"), sample()) == Plan({"4711": {"North": 2}})
     assert "each of the sheets 'May', 'June'" in only_fault(mipool.read_plan, add("May", "June"), sample())
