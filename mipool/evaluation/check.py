@@ -19,7 +19,7 @@ from mipool.problem.arrays import Floats, Ints
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.instance import TARGET_TOLERANCE, Instance
 from mipool.problem.plan import as_plan, from_levels, to_levels
-from mipool.problem.resource import Resource
+from mipool.problem.resource import Evaluator, Resource
 from mipool.running.clock import Clock, OutOfTime
 from mipool.running.run import Run
 
@@ -82,7 +82,7 @@ class Checker:
         """[group]: a plan this far inside its targets by the survey very likely passes the next check."""
         noise = np.sqrt(survey.failures / (effort * usual_failures(self._instance)))  # check's over survey's
         needed = noise * survey.half_widths((1 - _PILOT_RISK) * self._tail(run))[0]
-        return needed + np.hypot(1.0, noise) * survey.half_widths(0.1 / len(needed))[0]
+        return needed + np.hypot(1.0, noise) * survey.half_widths(RISK / len(needed))[0]
 
     def _tail(self, run: Run) -> float:
         """The k-th check of a run takes 1 / k(k + 1) of the risk, which sums to 1, shared by the groups."""
@@ -111,7 +111,7 @@ class Checker:
         return Subject(instance, stock, hold_back, known)
 
     def _verdict(self, survey: Survey, margin: Floats) -> Evaluation:
-        source = "simulated" if survey.estimates else "exact"
+        source: Evaluator = "simulated" if survey.estimates else "exact"
         priced = summarise(self._instance, survey.stock, survey.hold_back, survey.shares, source)
         if not survey.estimates:
             return priced

@@ -12,6 +12,8 @@ the first hold g with the later sites summed out, the next the products of the f
 the last two take turns to hold a running product.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mipool.evaluation.banded import TINY, balance
@@ -19,6 +21,7 @@ from mipool.evaluation.polynomials import inner, multiply, sum_out
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.kernel import kernel
 
+_ONE: Any = np.int64(1)  # a literal would have numba compile the callee a second time
 _ROUNDS = 60
 _SHORTEST_STEP = 0.15
 _TOLERANCE = 5e-3  # of a round's change in each probability, relative to it
@@ -43,7 +46,7 @@ def fit(
     ones. ``phi`` holds the start.
     """
     streams, sites = path.shape
-    totals = np.int64(1)
+    totals = _ONE
     for w in range(sites):
         totals += power[w, width[w] - 1]
     rows, rates = np.zeros((2 * sites + 4, totals)), np.zeros((totals, 2 * stride + 1))
@@ -58,7 +61,7 @@ def fit(
         for w in range(sites):
             for k in range(width[w]):
                 rates[k, 0], rates[k, 2] = taken[w, k] / max(rest[w, k], TINY), refill[w, k]
-            balance(balanced[w], rest[w], width[w], rates, np.int64(1))
+            balance(balanced[w], rest[w], width[w], rates, _ONE)
         step = _relax(phi, balanced, rest, width, miss, step)
     return reach
 
@@ -110,7 +113,7 @@ def _additive_rates(
     """The moves of the total that are sums over sites: both refills, and the issue of a held-back unit."""
     sites, totals = len(phi), len(rates)
     spare, products, turn = sites, sites + 1, 2 * sites + 2
-    rows[products, 0], size = 1.0, np.int64(1)
+    rows[products, 0], size = 1.0, _ONE
     for w in range(sites):
         multiply(rows, products + w, size, phi, power, w, width[w], products + w + 1)
         size += power[w, width[w] - 1]
@@ -119,7 +122,7 @@ def _additive_rates(
             rates[m, d] = 0.0
     for kind in range(1 if stride == 1 else 3):
         jump = stride if kind == 0 else 1 if kind == 1 else -1
-        rows[turn, 0], size = 0.0, np.int64(1)
+        rows[turn, 0], size = 0.0, _ONE
         for w in range(sites):
             into = turn + 1 - w % 2
             multiply(rows, turn + w % 2, size, phi, power, w, width[w], into)
@@ -153,7 +156,7 @@ def _issue_rates(
     turn, demand = 2 * sites + 2, 0.0
     for s in range(len(rate)):
         demand += rate[s]
-        rows[turn, 0], size = rate[s], np.int64(1)
+        rows[turn, 0], size = rate[s], _ONE
         for p in range(sites):
             w = path[s, p]
             terms = cut[s, p] if p < asks[s] else width[w]
@@ -197,7 +200,7 @@ def _route(
             w = path[s, p]
             size -= power[w, width[w] - 1]
             sum_out(rows, p, size, phi, power, w, width[w])
-        rows[turn, 0], size, reach[s, 0] = 1.0, np.int64(1), 1.0
+        rows[turn, 0], size, reach[s, 0] = 1.0, _ONE, 1.0
         for p in range(asks[s]):
             w, refused = path[s, p], 0.0
             for k in range(width[w]):

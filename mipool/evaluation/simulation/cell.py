@@ -89,7 +89,7 @@ def _asked(tables: Tables, rate: Floats) -> Floats:
     served = replicate(tables, Rules(), np.random.Generator(np.random.SFC64(0)), 1, 0, rounds)[1]
     reached = rate[:, None] * np.cumsum(served[:, ::-1], axis=1)[:, ::-1] / rounds
     listed = tables.orders >= 0
-    return np.bincount(tables.orders[listed], reached[listed], tables.stock.shape[1])
+    return np.bincount(tables.orders[listed], reached[listed], tables.stock.shape[1]).astype(float)
 
 
 @kernel

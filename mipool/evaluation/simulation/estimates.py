@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
 
 def pooled(samples: Sequence[Sample]) -> Sample:
     figures, served, rounds, events = zip(*samples, strict=True)
-    return Sample(np.concatenate(figures), sum(served), sum(rounds), sum(events))
+    return Sample(np.concatenate(figures), np.add.reduce(served), sum(rounds), sum(events))
 
 
 def estimate(cell: Cell, sample: Sample) -> Estimate:

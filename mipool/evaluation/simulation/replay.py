@@ -5,7 +5,7 @@ its own would meet at that moment. Poisson arrivals see time averages, so this e
 as the real failures do, and a group that seldom fails gets as good an estimate as any other.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -16,6 +16,7 @@ from mipool.problem.arrays import Floats, Ints
 from mipool.running.kernel import kernel
 
 WAIT, REAL_WAIT, COST = range(3)
+_ZERO: Any = np.int64(0)  # a literal would have numba compile the callee a second time
 
 
 class Rules(NamedTuple):
@@ -69,19 +70,19 @@ def replicate(
             while now < 0 and (now := now + rng.standard_exponential() / by_group[i, -1]) < 0:
                 s = stream[_draw(by_group, i, rng.random())]
                 row = first_row[i] + s
-                w = orders[row, search(slots, times, i, orders, row, np.int64(0), home[s], now)]
+                w = orders[row, search(slots, times, i, orders, row, _ZERO, home[s], now)]
                 if w >= 0:
                     spell = 1.0 if rules.fixed_lead_times else rng.standard_exponential()
                     issue(slots, times, i, w, now + spell * lead_time[i, w])
                 events += 1 + (w >= 0)
 
-        now, g = 0.0, 0
+        now, g = 0.0, _ZERO
         for failure in range(-warm_up, rounds * groups):
             now += rng.standard_exponential() * gap
             if failure >= 0:
-                i, s = (_draw(mix, g, rng.random()) if parts > 1 else 0), stream[g]
+                i, s = (_draw(mix, g, rng.random()) if parts > 1 else _ZERO), stream[g]
                 row = first_row[i] + s
-                place = search(slots, times, i, orders, row, np.int64(0), home[s], now)
+                place = search(slots, times, i, orders, row, _ZERO, home[s], now)
                 wait = later = delay[row, place]
                 paid = cost[row, place]
                 if crew >= 0:
@@ -96,10 +97,10 @@ def replicate(
                 served[g, place] += 1
                 g = g + 1 if g + 1 < groups else 0
 
-            i = _draw(by_part, np.int64(0), rng.random()) if parts > 1 else 0
+            i = _draw(by_part, _ZERO, rng.random()) if parts > 1 else _ZERO
             s = stream[_draw(by_group, i, rng.random())]
             row = first_row[i] + s
-            place = search(slots, times, i, orders, row, np.int64(0), home[s], now)
+            place = search(slots, times, i, orders, row, _ZERO, home[s], now)
             w = orders[row, place]
             if w >= 0:
                 spell = 1.0 if rules.fixed_lead_times else rng.standard_exponential()

@@ -17,7 +17,7 @@ from mipool.running.clock import Clock
 from mipool.running.spread import Spread
 
 _PILOT, _LONGEST_PILOT = 0.05, 2e7  # a share of the failures, and a number
-_FEWEST, _ENOUGH = 8, 32  # replications of a cell
+_FEWEST, _ENOUGH = 8, 64  # replications of a cell
 _TASK = 2_000_000  # failures between two looks at the clock
 _EVEN = 0.1  # of the failures go by demand and not by variance, which a pilot can miss
 

@@ -1,0 +1,163 @@
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+import mipool
+from mipool.evaluation.check import Checker, check
+from mipool.problem.plan import as_plan, to_levels
+from mipool.running.clock import Clock, OutOfTime
+from mipool.running.run import Run
+from mipool.running.spread import Threads
+from tests.support.results import REFERENCE
+from tests.support.small_networks import erlang_b, ring, ring_plan
+
+# Eight locals with 5^8 states, too many for a small effort. Complete pooling makes each wait Erlang's.
+RATES, PLAN, WAIT = [4.0] * 8, ring_plan([4] * 8), erlang_b(32, 32)
+QUICK = 0.02
+
+
+def run(seed=0, **more):
+    return Run(**{"seed": seed, "spread": Threads(1)} | more)
+
+
+def reference(name):
+    stored = json.loads((REFERENCE / f"{name}.json").read_text())["evaluations"][0]
+    return mipool.read(REFERENCE / f"{name}.toml"), stored
+
+
+@pytest.fixture
+def only_small_chains(monkeypatch):
+    def up_to(states):
+        monkeypatch.setattr("mipool.evaluation.check._TRIFLE", states)
+        monkeypatch.setattr("mipool.evaluation.check._ALL_EXACT", 0)
+
+    return up_to
+
+
+@pytest.mark.parametrize(("name", "source"), [("case-study", "exact"), ("with-part-light", "decomposed")])
+def test_small_chains_are_solved_exactly_and_spend_no_confidence(name, source):
+    instance, stored = reference(name)
+    checked = check(instance, stored["plan"], this := run())
+    assert (checked.evaluation, checked.half_width, this.ledger.checks) == (source, None, 0)
+    assert checked.cost == pytest.approx(stored["cost"], rel=1e-6)
+
+
+def test_an_exact_wait_on_its_target_is_feasible():
+    """B(1, 1) is a half."""
+    assert check(ring([1], max_wait=0.5), ring_plan([1]), run()).feasible
+    assert not check(ring([1], max_wait=0.499999), ring_plan([1]), run()).feasible
+
+
+@pytest.mark.parametrize(
+    "name", ["case-study", "detailed-1", "with-part-0", "with-part-3", "with-part-light"]
+)
+@pytest.mark.parametrize("states", [0, 100])
+def test_simulated_values_agree_with_the_reference(name, states, only_small_chains):
+    """Under with_part that is the decomposed model's value, not the real rule's."""
+    only_small_chains(states)
+    instance, stored = reference(name)
+    levels = to_levels(instance, as_plan(stored["plan"]))
+    survey = Checker(instance).survey(*levels, run(), 0.1)
+    waits, cost = survey.half_widths(1e-4)
+    assert np.all(np.abs(survey.wait.sum(axis=0) - list(stored["waiting_time"].values())) <= waits + 1e-6)
+    assert abs(survey.cost.sum() - stored["cost"]) <= cost + 1e-6 * stored["cost"] < 0.02 * stored["cost"]
+    assert states or not survey.exact.all()
+
+
+def test_a_plan_passes_only_with_its_whole_interval():
+    inside, on, outside = (
+        check(ring(RATES, max_wait=WAIT * f), PLAN, run(), QUICK) for f in (1.3, 1.03, 0.7)
+    )
+    assert (inside.evaluation, inside.feasible, inside.violations) == ("simulated", True, ())
+    assert all(w + inside.half_width["waiting_time"][g] <= 1.3 * WAIT for g, w in inside.waiting_time.items())
+    assert not on.feasible
+    assert any("not shown" in violation for violation in on.violations)
+    assert not outside.feasible
+
+
+def test_many_tries_do_not_get_an_infeasible_plan_through(only_small_chains):
+    """The wait misses its target by a hair. Twenty tries at 95% each would pass in two runs of three."""
+    only_small_chains(0)
+    instance, stock, passed = ring([8.0], max_wait=erlang_b(9, 8) * 0.9999), np.array([[9]]), 0
+    for seed in range(40):
+        this, checker = run(seed), Checker(instance)
+        passed += any(checker.check(stock, 0 * stock, this, 0.003).feasible for _ in range(20))
+        assert this.ledger.checks > 0
+    assert passed <= 5
+
+
+def test_a_target_below_what_a_sample_can_show_is_not_shown():
+    """The true wait, B(80, 32) = 4e-13, misses it, though no simulation will see anyone wait."""
+    checked = check(ring(RATES, max_wait=1e-14), ring_plan([10] * 8), run(), QUICK)
+    assert set(checked.waiting_time.values()) == {0}
+    assert not checked.feasible
+
+
+def test_a_wait_that_cannot_happen_meets_a_target_of_zero():
+    """L0's shelf has no lead time, and lends to all at no delay."""
+    instance = ring(RATES, max_wait=0, stocking=[{"part": "P", "warehouse": "L0", "lead_time": 0}])
+    checked = check(instance, ring_plan([1] + [6] * 7), run(), QUICK)
+    assert (checked.evaluation, checked.feasible) == ("simulated", True)
+
+
+def test_limits_count_too():
+    instance = ring(RATES, stocking=[{"part": "P", "warehouse": "L0", "max_stock": 3}])
+    assert "max_stock" in check(instance, PLAN, run(), QUICK).violations[0]
+
+
+def test_without_a_full_warm_up_nothing_is_shown(monkeypatch):
+    monkeypatch.setattr("mipool.evaluation.simulation.cell.MAX_WARM_UP", 10)
+    assert not check(ring(RATES), PLAN, run(), QUICK).feasible
+
+
+def by_pickle(task, items):
+    """As a cluster would, and backwards."""
+    return [pickle.loads(pickle.dumps(task))(pickle.loads(pickle.dumps(item))) for item in items[::-1]][::-1]
+
+
+@pytest.mark.parametrize("settings", [{}, {"dispatch": "with_part", "worker_cost": 1}])
+def test_each_check_is_fresh_and_the_seed_repeats_them_however_they_are_spread(settings):
+    instance = ring(RATES, max_wait=WAIT, **settings)
+    plan = ring_plan([4] * 8, workers=[5] * 8 if settings else ())
+
+    def twice(this):
+        return [check(instance, plan, this, QUICK).waiting_time for _ in range(2)]
+
+    first, second = twice(run())
+    assert first != second
+    assert twice(run(spread=Threads(2))) == twice(run(spread=by_pickle)) == [first, second]
+    assert twice(run(1))[0] not in (first, second)
+
+
+def test_with_no_time_left_nothing_is_shown():
+    instance, late = ring(RATES), run(clock=Clock(0))
+    checked = check(instance, PLAN, late)
+    assert (checked.evaluation, checked.feasible) == ("approximate", False)
+    assert not late.ledger.offer(checked)
+    with pytest.raises(OutOfTime):
+        Checker(instance).survey(*to_levels(instance, as_plan(PLAN)), late)
+
+
+def test_a_short_clock_shortens_the_check():
+    """This effort would take hours."""
+    checked = check(
+        ring([4.0] * 12, max_wait=erlang_b(48, 48)), ring_plan([4] * 12), run(clock=Clock(0.5)), 300
+    )
+    assert not checked.feasible
+
+
+def test_a_plan_that_keeps_the_margin_passes():
+    instance, passed = ring(RATES), 0
+    levels = to_levels(instance, as_plan(PLAN))
+    for seed in range(12):
+        this, checker = run(seed), Checker(instance)
+        survey = checker.survey(*levels, this, QUICK)
+        targets = survey.wait.sum(axis=0) + checker.margin(survey, this, QUICK)
+        assert targets.max() < 1.35 * WAIT
+        groups = [
+            row | {"max_wait": float(t)} for row, t in zip(instance.to_dict()["groups"], targets, strict=True)
+        ]
+        passed += check(instance.replace(groups=groups), PLAN, this, QUICK).feasible
+    assert passed >= 10
