@@ -43,7 +43,7 @@ def typed_number(text: str, reading: Reading, field: str, known: Clues) -> float
     if value is None:
         formula = " (a formula needs its stored value)" if text.startswith("=") else ""
         return Unreadable(
-            f"{quote(text)} is not a number{formula}; type a finite number, or leave the cell empty"
+            f"{quote(text)} is not a number{formula}; type one, or leave an optional value empty"
         )
     if unit and field not in (_SHARES if unit == "%" else _MONEY):
         return Unreadable(

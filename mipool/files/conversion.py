@@ -1,6 +1,7 @@
 """Converting whole tables, since what one cell means may depend on how the others are written."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from mipool.files.cells import Clues, as_text, readings, stored_number, typed_number
@@ -20,28 +21,19 @@ def convert_cells(tables: Collection[Table]) -> None:
         {field: readings(cells) for field, cells in table.cells.items() if field not in _WORDS}
         for table in tables
     ]
-    marks = [{field: clues(texts.values()) for field, texts in columns.items()} for columns in found]
-    for table, texts, columns in zip(tables, found, marks, strict=True):
-        in_table = set().union(*columns.values())
-        # Tables with one delimiter are likely to come from one program.
-        alike = _marks(
-            m for other, m in zip(tables, marks, strict=True) if other.delimiter == table.delimiter
-        )
-        known = Clues(set(), in_table, alike or _marks(marks), table.delimiter == ",")
-        if not alike and table.delimiter != ",":
-            _warn_of_weak_clue(table, texts, known)
-        _warn_of_currencies(table, texts.values())
-        for field, cells in table.cells.items():
-            if field in _WORDS:
-                table.cells[field] = _words(cells, field)
-            else:
-                table.cells[field] = _numbers(
-                    cells, texts[field], field, known._replace(column=columns[field])
-                )
-
-
-def _marks(tables: Iterable[dict[str, set[str]]]) -> set[str]:
-    return {mark for columns in tables for marks in columns.values() for mark in marks}
+    marks = [clues(r for texts in columns.values() for r in texts.values()) for columns in found]
+    alike: dict[str | None, set[str]] = defaultdict(set)  # one delimiter suggests one program
+    for table, own in zip(tables, marks, strict=True):
+        alike[table.delimiter] |= own
+    for table, columns, own in zip(tables, found, marks, strict=True):
+        known = Clues(set(), own, alike[table.delimiter] or set().union(*marks), table.delimiter == ",")
+        if not alike[table.delimiter] and table.delimiter != ",":
+            _warn_of_weak_clue(table, columns, known)
+        _warn_of_currencies(table, columns.values())
+        table.cells = {
+            field: _words(cells, field) if field in _WORDS else _numbers(cells, columns[field], field, known)
+            for field, cells in table.cells.items()
+        }
 
 
 def _words(cells: Sequence[Any], field: str) -> list[Any]:
@@ -52,6 +44,7 @@ def _words(cells: Sequence[Any], field: str) -> list[Any]:
 
 
 def _numbers(cells: Sequence[Any], texts: dict[str, Reading], field: str, known: Clues) -> list[Any]:
+    known = known._replace(column=clues(texts.values()))
     values = {text: typed_number(text, reading, field, known) for text, reading in texts.items()}
     return [values[cell] if isinstance(cell, str) else stored_number(cell) for cell in cells]
 
