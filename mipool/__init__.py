@@ -10,6 +10,12 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `mipool --help` does not wait for numba and Pyomo.
 _HOMES = {
+    "Bounds": "solving.bound",
+    "bound": "solving.bound",
+    "solve": "solving.solve",
+    "build_model": "exact.model",
+    "chosen_plan": "exact.model",
+    "solve_model": "exact.solver",
     "Evaluation": "problem.evaluation",
     "InputError": "problem.errors",
     "InputWarning": "problem.errors",

@@ -10,7 +10,7 @@ NEGLIGIBLE = 1e-13  # as a share of demand: below the accuracy of the chain
 
 
 def ample_stock(resource: Resource, share: float = NEGLIGIBLE) -> Ints:
-    """[site]: with this much above its hold-back, every share is within ``share`` of a shelf that never empties.
+    """[site]: with this much above its hold-back, shares are within ``share`` of an endless shelf's.
 
     The site refuses less often than if every stream that lists it came straight to it, and each
     refusal disturbs the other sites for at most a lead time (docs/proofs.md, "Ample stock").

@@ -155,7 +155,7 @@ def _by_iteration(chain: _Chain, stiffness: float, clock: Clock) -> Floats | Non
     for _ in range(200):
         if not np.any((shares > 0) & (shares < 1e-3)):
             break
-        sweep(x, np.zeros(states), above, below, chain.stride, sweeps)
+        sweep(x, np.zeros(states), above, below, chain.stride, sweeps, False)
         previous, shares = shares, chain.shares(x[pad:-pad])
         if np.all(np.abs(shares - previous) <= 1e-11 * shares + 1e-190):
             break

@@ -68,7 +68,7 @@ class Crew:
         return np.sum([self.part_wait(part, shares, crew_shares) for part, shares in pairs], axis=0)
 
     def shares_by_local(self, fed: Resource, crew_shares: Floats) -> Floats:
-        """[local, place in its order for workers]. A local with no demand counts as served from its own shelf."""
+        """[local, place in its order for workers]. With no demand, a local's search starts at home."""
         totals = np.bincount(self.stream, fed.rate)[self.stream]
         mix = np.divide(fed.rate, totals, out=(self.place == 0).astype(float), where=totals > 0)
         shares = np.zeros((self.stream[-1] + 1, crew_shares.shape[1]))

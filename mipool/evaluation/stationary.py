@@ -97,7 +97,7 @@ def iterate(
     nothing = np.zeros(states)
     for turn in range(first, last):
         before = x.copy()
-        sweep(x, nothing, above, below, stride, sweeps)
+        sweep(x, nothing, above, below, stride, sweeps, np.bool_(True))
         total = moved = flow = 0.0
         for state in range(states):
             total += x[pad + state]

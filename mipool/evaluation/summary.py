@@ -76,8 +76,8 @@ def limit_violations(instance: Instance, stock: Ints, hold_back: Ints) -> Iterat
             ("min_hold_back", holds, resource.min_hold, -1),
         ):
             for w in np.flatnonzero(sign * (values - bounds) > 0):
-                side = "above" if sign > 0 else "below"
-                yield f"{resource.name} at {instance.network.sites[w]}: {values[w]} is {side} {limit} {bounds[w]}"
+                site, side = instance.network.sites[w], "above" if sign > 0 else "below"
+                yield f"{resource.name} at {site}: {values[w]} is {side} {limit} {bounds[w]}"
 
 
 def _missed_targets(instance: Instance, wait: Floats) -> Iterator[str]:

@@ -9,7 +9,9 @@ MEMORY = 8  # earlier steps that Anderson's method combines
 
 
 @kernel
-def sweep(x: Floats, constant: Floats, above: Floats, below: Floats, stride: Ints, times: int) -> None:
+def sweep(
+    x: Floats, constant: Floats, above: Floats, below: Floats, stride: Ints, times: int, backwards: bool
+) -> None:
     """x ← constant + above · (upper neighbours) + below · (lower neighbours), state by state.
 
     ``x`` is padded at both ends by the longest stride, so that the loop has no branch.
@@ -17,13 +19,14 @@ def sweep(x: Floats, constant: Floats, above: Floats, below: Floats, stride: Int
     states, axes = above.shape
     pad = (len(x) - states) // 2
     for _ in range(times):
-        for state in range(states):
-            at = state + pad
-            upper, lower = constant[state], 0.0
+        for count in range(states):
+            state = states - 1 - count if backwards else count
+            at, row = state + pad, np.uint64(state)
+            upper, lower = constant[row], 0.0
             for a in range(axes - 1, -1, -1):
                 # Unsigned indices spare numba its test for negative ones.
-                upper += above[state, np.uint64(a)] * x[np.uint64(at + stride[np.uint64(a)])]
-                lower += below[state, np.uint64(a)] * x[np.uint64(at - stride[np.uint64(a)])]
+                upper += above[row, np.uint64(a)] * x[np.uint64(at + stride[np.uint64(a)])]
+                lower += below[row, np.uint64(a)] * x[np.uint64(at - stride[np.uint64(a)])]
             x[np.uint64(at)] = upper + lower
 
 

@@ -37,6 +37,15 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Bound:
+    """One rigorous lower bound, reached ``seconds`` into the run."""
+
+    name: str
+    value: float
+    seconds: float
+
+
+@dataclass(frozen=True)
 class Stage:
     """Where a heuristic stood after a stage. ``evaluation`` says whether the cost is an estimate."""
 

@@ -8,7 +8,7 @@ from mipool.problem.arrays import Floats
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.plan import Plan
 from mipool.problem.resource import Evaluator
-from mipool.problem.result import OPTIMALITY_GAP, Progress, Stage, relative_gap
+from mipool.problem.result import OPTIMALITY_GAP, Bound, Progress, Stage, relative_gap
 from mipool.running.clock import Clock
 from mipool.running.spread import Spread, Threads
 
@@ -20,6 +20,8 @@ class Ledger:
     on_progress: Callable[[Progress], None] | None = None
     best: Evaluation | None = None
     lower_bound: float | None = None
+    rungs: dict[str, Bound] = field(default_factory=dict)
+    infeasible: bool = False  # proved
     unchecked: Plan | None = None  # the latest plan that still waits for its check
     prices: Floats | None = None  # [group], the latest LP prices of a unit of wait
     checks: int = 0  # simulated checks so far, each of which has spent some of the confidence
@@ -46,7 +48,10 @@ class Ledger:
         self._report()
         return True
 
-    def raise_bound(self, rigorous: float) -> None:
+    def raise_bound(self, rigorous: float, rung: str) -> None:
+        """``rung`` names the argument that proves it."""
+        if rung not in self.rungs or rigorous > self.rungs[rung].value:
+            self.rungs[rung] = Bound(rung, float(rigorous), self.seconds)
         if self.lower_bound is None or rigorous > self.lower_bound:
             self.lower_bound = float(rigorous)
             self._report()
@@ -79,9 +84,9 @@ class Run:
     gap: float = OPTIMALITY_GAP  # stop once the plan is proved to be this close
 
     def done(self) -> bool:
-        """Whether time is up, or the plan is as close to the bound as was asked."""
+        """Whether time is up, there is no plan to find, or the plan is as close to the bound as was asked."""
         gap = self.ledger.gap
-        return self.clock.expired() or (gap is not None and gap <= self.gap)
+        return self.clock.expired() or self.ledger.infeasible or (gap is not None and gap <= self.gap)
 
     def share(self, fraction: float) -> "Run":
         """The same run, with this fraction of the time that remains."""

@@ -1,0 +1,96 @@
+"""For each resource, a floor under its priced cost. Their sum, less the priced targets, is a lower bound.
+
+Each function here is one task: it takes one resource's `Floor` and returns a better one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mipool.evaluation.approximate import approximate_shares
+from mipool.exact.candidates import SCREEN_WORK, find_candidates, state_counts
+from mipool.exact.priced import at_prices
+from mipool.exact.pricing import Search, list_columns
+from mipool.exact.relaxation import Relaxation, erlang_relaxation, lending_relaxation
+from mipool.exact.scope import Scope
+from mipool.problem.arrays import Floats, Ints
+from mipool.problem.instance import TARGET_TOLERANCE
+from mipool.running.clock import Clock
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    """No column is priced below ``value``. ``aim`` estimates the least, and only steers the search."""
+
+    scope: Scope
+    prices: Floats
+    value: float
+    relaxation: Relaxation | None = None  # None where there is nothing to decide
+    aim: float = np.inf
+    states: float = 1.0  # of a chain near the least
+    work: float = 0.0  # of the last task
+
+    @property
+    def slack(self) -> float:
+        return max(0.0, self.aim - self.value)
+
+
+def lagrangian(values: list[float], prices: Floats, targets: Floats) -> float:
+    """Σ floors − prices · targets, less what rounding can have added."""
+    total, allowed = float(np.sum(values)), float(prices @ targets) * (1 + TARGET_TOLERANCE)
+    return max(0.0, total - allowed - 1e-11 * (abs(total) + allowed))
+
+
+def erlang_floor(scope: Scope, prices: Floats) -> Floor:
+    core = scope.core
+    if not len(scope.sites):
+        value = (
+            scope.idle_cost + float(core.priced_rates(prices)[:, 0].sum())
+            if len(core.rate)
+            else scope.idle_cost
+        )
+        return Floor(scope, prices, value, aim=value)
+    relaxation = erlang_relaxation(at_prices(scope, prices))
+    return Floor(scope, prices, scope.idle_cost + relaxation.floor, relaxation)
+
+
+def aimed(floor: Floor, hint: tuple[Ints, Ints] | None) -> Floor:
+    """With an aim from the approximation, at the hinted levels or else where the Erlang bound is least."""
+    if floor.relaxation is None:
+        return floor
+    scope, p = floor.scope, floor.relaxation.priced
+    stock, hold_back = scope.narrow(*hint) if hint else (floor.relaxation.cheapest(), p.min_hold)
+    shares = approximate_shares(scope.core, stock, hold_back)
+    aim = scope.idle_cost + float(p.holding @ stock + p.rate @ (shares * p.unit).sum(axis=1))
+    return replace(floor, aim=aim, states=float(state_counts(p, stock)))
+
+
+def lending_floor(floor: Floor, rounds: int, clock: Clock, margin: float = 0.0) -> Floor:
+    """The relaxation then covers the columns up to ``margin`` above the aim."""
+    if floor.relaxation is None:
+        return floor
+    aim = floor.aim - floor.scope.idle_cost
+    relaxation = lending_relaxation(floor.relaxation, aim, aim + margin, rounds, clock)
+    return replace(
+        floor, value=max(floor.value, floor.scope.idle_cost + relaxation.floor), relaxation=relaxation
+    )
+
+
+def searched_floor(floor: Floor, rate: float, clock: Clock) -> Floor:
+    """Raise the floor by branch and bound, as far as it gains ``rate`` for each unit of work."""
+    effort = floor.slack / rate
+    most = int(min(5 * effort / (SCREEN_WORK * floor.states + 2000), 1e5))
+    if floor.relaxation is None or most < 5 or clock.expired():
+        return replace(floor, work=0.0)
+    idle = floor.scope.idle_cost
+    found = find_candidates(floor.scope, floor.relaxation, floor.aim - idle, most, clock)
+    levels, work = np.append(found.bounds, found.level), np.append(0.0, found.work)
+    count = int(np.argmax(levels - rate * work))
+    listed = 5e4 + 100.0 * len(levels)
+    if idle + levels[count] - floor.value <= rate * work[count]:
+        return replace(floor, work=listed)
+    found = replace(found, level=float(levels[count]))
+    search = Search(floor.scope, floor.relaxation.priced, found, floor.prices, 0.0, 1, 3 * effort)
+    listing = list_columns(search, clock)
+    aim = min([floor.aim, *(column.priced(floor.prices) for column in listing.columns)])
+    return replace(floor, value=max(floor.value, listing.level), aim=aim, work=listed + listing.work)

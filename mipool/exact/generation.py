@@ -1,0 +1,100 @@
+"""Column generation by local search on exact columns. It finds the LP's prices and proves nothing."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from itertools import permutations
+
+import numpy as np
+
+from mipool.evaluation.approximate import approximate_shares
+from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_column
+from mipool.exact.candidates import MOST_STATES
+from mipool.exact.scope import Scope
+from mipool.master.lp import Master, Mix
+from mipool.problem.arrays import Floats, Ints
+from mipool.problem.resource import Column
+from mipool.running.clock import Clock, OutOfTime
+from mipool.running.run import Run
+
+Pool = dict[bytes, Column]  # one resource's exact columns, by key
+
+_TRIES = 3  # neighbours solved exactly at each step
+
+
+def least_priced(pool: Mapping[bytes, Column], prices: Floats) -> float:
+    return min(column.priced(prices) for column in pool.values())
+
+
+def solve_master(pools: list[Pool], targets: Floats, cost_scale: float) -> Mix:
+    master = Master(len(pools), targets, cost_scale)
+    for r, pool in enumerate(pools):
+        for column in pool.values():
+            master.add(r, column.cost, column.wait)
+    return master.solve()
+
+
+def generate(
+    scopes: list[Scope], pools: list[Pool], targets: Floats, prices: Floats, cost_scale: float, run: Run
+) -> Floats:
+    """Grow the pools until their LP and local search agree, and return the best prices."""
+    centre, highest, trial = prices, -np.inf, prices
+    for _ in range(40):
+        tasks = list(zip(scopes, pools, strict=True))
+        found = run.spread(partial(_descend, prices=trial, clock=run.clock), tasks)
+        for pool, columns in zip(pools, found, strict=True):
+            pool.update((column.key, column) for column in columns)
+        centre_value = sum(least_priced(pool, centre) for pool in pools) - centre @ targets
+        value = sum(least_priced(pool, trial) for pool in pools) - trial @ targets
+        centre, highest = (trial, value) if value >= centre_value else (centre, centre_value)
+        mix = solve_master(pools, targets, cost_scale)
+        if mix.value - highest <= 1e-8 * cost_scale or run.clock.expired():
+            break
+        # An LP over few columns has wild prices, so each step is held to about the centre's own size.
+        stride = np.abs(mix.prices - centre) @ targets
+        room = 0.3 * (centre @ targets) + 0.01 * cost_scale
+        trial = centre + (mix.prices - centre) * min(1.0, room / stride if stride else 1.0)
+    return centre
+
+
+def _descend(task: tuple[Scope, Pool], prices: Floats, clock: Clock) -> list[Column]:
+    """New exact columns around the pool's best, until none of those that look best improves on it."""
+    scope, known = task[0], dict(task[1])
+    best = min(known.values(), key=lambda column: column.priced(prices))
+    with suppress(OutOfTime, ChainTooLarge):
+        while True:
+            centre = best
+            for stock, hold_back in _ranked_neighbours(scope, centre, prices)[:_TRIES]:
+                key = stock.tobytes() + hold_back.tobytes()
+                if key not in known and chain_states(scope.resource, stock) <= MOST_STATES:
+                    clock.check()
+                    known[key] = exact_column(scope.resource, stock, hold_back, clock)
+                    if known[key].priced(prices) < best.priced(prices) * (1 - 1e-10):
+                        best = known[key]
+            if best is centre:
+                break
+    return list(known.values())[len(task[1]) :]
+
+
+def _ranked_neighbours(scope: Scope, column: Column, prices: Floats) -> list[tuple[Ints, Ints]]:
+    core, rates = scope.core, scope.core.priced_rates(prices) if len(scope.sites) else 0.0
+
+    def estimate(levels: tuple[Ints, Ints]) -> float:
+        return float(core.holding @ levels[0] + (approximate_shares(core, *levels) * rates).sum())
+
+    return [scope.widen(*levels) for levels in sorted(_neighbours(scope, column), key=estimate)]
+
+
+def _neighbours(scope: Scope, column: Column) -> Iterator[tuple[Ints, Ints]]:
+    core, sites = scope.core, len(scope.sites)
+    start = scope.narrow(column.stock, column.hold_back)
+    unit, none = np.eye(sites, dtype=np.int64), np.zeros(sites, np.int64)
+    moves = [move for step in (*unit, *-unit) for move in ((step, none), (none, step))]
+    moves += [(more - less, none) for more, less in permutations(unit, 2)]
+    for more, keep in moves:
+        stock = start[0] + more
+        hold_back = np.maximum(np.minimum(np.minimum(start[1] + keep, stock), core.max_hold), core.min_hold)
+        if ((core.min_stock <= stock) & (stock <= core.max_stock)).all() and (
+            more.any() or (hold_back != start[1]).any()
+        ):
+            yield stock, hold_back

@@ -1,0 +1,76 @@
+"""The Pyomo MILP that picks one column for each resource."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mipool.problem.errors import InputError
+from mipool.problem.instance import TARGET_TOLERANCE, Instance
+from mipool.problem.plan import Plan
+from mipool.problem.resource import Column
+
+
+def build_model(instance: Instance, columns: Mapping[str, Sequence[Column]]) -> pyo.ConcreteModel:
+    """The least cost over the given columns, subject to the wait targets.
+
+    ``x[resource, k]`` is 1 when the resource takes ``columns[resource][k]``, and ``choose[resource]`` makes
+    it take one. ``cost`` and ``wait[group]`` are expressions in the instance's units, which ``objective``
+    and ``target[group]`` use. The optimum is the instance's only if the columns hold an optimal plan.
+    """
+    if instance.dispatch == "with_part":
+        raise InputError(
+            'dispatch: under "with_part" the waits are not sums over resources, so there is no such MILP. '
+            'Use dispatch = "separate", or solve the instance directly.'
+        )
+    names = [resource.name for resource in instance.resources]
+    if missing := [name for name in names if not columns.get(name)]:
+        raise InputError(f"columns: {missing[0]!r} has none. Give every resource at least one column.")
+    keys = [(name, k) for name in names for k in range(len(columns[name]))]
+    costs = np.array([columns[name][k].cost for name, k in keys])
+    waits = np.array([columns[name][k].wait for name, k in keys])
+    if not (np.isfinite(costs).all() and np.isfinite(waits).all()):
+        raise InputError("columns: a cost or wait is not finite. HiGHS would call that infeasible.")
+
+    model = pyo.ConcreteModel(name="mipool")
+    model.x = pyo.Var(keys, domain=pyo.Binary)
+    picks = [model.x[key] for key in keys]
+    row = {group.name: g for g, group in enumerate(instance.groups)}
+
+    def total(values: np.ndarray) -> pyo.Expression:
+        return pyo.quicksum(value * x for value, x in zip(values.tolist(), picks, strict=True))
+
+    def within_target(_: pyo.Model, group: str) -> pyo.Constraint:
+        g = row[group]
+        if not waits[:, g].any():
+            return picks[0] <= 1  # always true; Pyomo refuses a row with no variable
+        if instance.targets[g] == 0:  # no tolerance may let a small wait pass for none
+            return total((waits[:, g] > 0).astype(float)) <= 0
+        # HiGHS's tolerances are absolute, and it drops every row when one entry is huge.
+        return total(np.minimum(waits[:, g] / instance.targets[g], 1e6)) <= 1 + TARGET_TOLERANCE
+
+    model.choose = pyo.Constraint(
+        names, rule=lambda m, r: pyo.quicksum(m.x[r, k] for k in range(len(columns[r]))) == 1
+    )
+    model.cost = pyo.Expression(expr=total(costs))
+    model.wait = pyo.Expression(list(row), rule=lambda _, group: total(waits[:, row[group]]))
+    model.target = pyo.Constraint(list(row), rule=within_target)
+    model.objective = pyo.Objective(expr=model.cost)
+    model.mipool_source = (instance, {name: tuple(columns[name]) for name in names})
+    return model
+
+
+def chosen_columns(model: pyo.ConcreteModel) -> list[Column]:
+    """The column of each resource in the solution that the model holds."""
+    chosen = []
+    for name, columns in model.mipool_source[1].items():
+        values = [model.x[name, k].value or 0.0 for k in range(len(columns))]
+        if max(values) < 0.5:
+            raise InputError(f"model: it holds no choice for {name!r}. Solve it first, with whole-number x.")
+        chosen.append(columns[int(np.argmax(values))])
+    return chosen
+
+
+def chosen_plan(model: pyo.ConcreteModel) -> Plan:
+    """The plan in the solution that a model from `build_model` holds."""
+    return Plan.from_columns(model.mipool_source[0], chosen_columns(model))

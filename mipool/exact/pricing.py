@@ -1,0 +1,191 @@
+"""Every column of one resource whose priced cost lies near the least, by branch and bound.
+
+Value iteration discards boxes of candidates for all hold-backs at once. What it cannot discard is split,
+first by stock and then by hold-back, and the single columns that remain are solved exactly.
+"""
+
+import heapq
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mipool.evaluation.approximate import approximate_shares
+from mipool.evaluation.chain import ChainTooLarge, exact_column
+from mipool.exact.bellman import screen
+from mipool.exact.candidates import MOST_STATES, Candidates, state_counts
+from mipool.exact.priced import Priced
+from mipool.exact.scope import Scope
+from mipool.problem.arrays import Floats, Ints
+from mipool.problem.resource import Column
+from mipool.running.clock import Clock, OutOfTime
+
+# Work is counted in states swept, some 200 million a second.
+CHAIN_WORK = 250.0  # for each state of a chain that is solved
+CALL_WORK = 10_000.0  # for a step in Python
+_SLICE = 2e7  # between two looks at the clock
+_BOX_LOSS = 0.15  # a box's bound lies about this share of its range of holding cost below its best column
+
+Guess = tuple[Floats, Ints]
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Every column of the search that is priced below ``level`` is known or among ``columns``."""
+
+    level: float
+    columns: tuple[Column, ...]
+    work: float
+    blocked: bool  # a chain too large to solve stands at `level`, so more effort will not help
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """List the columns within ``margin`` of the least, but only the best ``most``.
+
+    Of ``shards`` searches that differ only in ``shard``, each takes its own part of the candidates.
+    """
+
+    scope: Scope
+    priced: Priced
+    candidates: Candidates
+    prices: Floats
+    margin: float
+    most: int
+    effort: float
+    known: Mapping[bytes, Column] = field(default_factory=dict)  # exact columns, by key
+    shard: int = 0
+    shards: int = 1
+
+
+def list_columns(search: Search, clock: Clock) -> Listing:
+    return _Lister(search, clock).run()
+
+
+class _Lister:
+    """Inside, priced costs leave out the scope's idle cost, as the candidates' bounds do."""
+
+    def __init__(self, search: Search, clock: Clock) -> None:
+        self.search, self.clock, self.priced = search, clock, search.priced
+        self.stocks, self.bounds = search.candidates.stocks, search.candidates.bounds
+        self.level, self.work = search.candidates.level, 0.0
+        self.open = np.zeros(len(self.bounds), bool)
+        self.found: list[Column] = []
+        self.best, self.centre = np.inf, self.stocks[:1].ravel()
+        self.lowest: list[float] = []  # a heap of the `most` lowest priced costs, negated
+        for column in search.known.values():
+            self._take_in(column)
+
+    def run(self) -> Listing:
+        cells = [np.arange(len(self.bounds))]
+        while len(cells) < 8 * self.search.shards > 8:
+            cells = [half for cell in cells for half in self._halves(cell)]
+        cells = cells[self.search.shard :: self.search.shards]
+        self.open[np.concatenate(cells)] = True
+        blocked = self.search.candidates.blocked
+        try:
+            self._settle_all(cells, (np.zeros(0), np.zeros((3, len(self.priced.low)), np.int64)))
+        except (OutOfTime, ChainTooLarge) as stop:
+            blocked = isinstance(stop, ChainTooLarge)
+            self.level = float(self.bounds[self.open].min(initial=self.level))
+        else:
+            blocked &= self.level == self.search.candidates.level
+        return Listing(self.level + self.search.scope.idle_cost, tuple(self.found), self.work, blocked)
+
+    def _settle_all(self, cells: list[Ints], guess: Guess) -> None:
+        for rows in sorted((cell for cell in cells if len(cell)), key=lambda cell: cell[0]):
+            self._settle(rows[self.bounds[rows] < self.level], guess)
+
+    def _settle(self, rows: Ints, guess: Guess) -> None:
+        """Discard these candidates together if one box around them allows, and else in halves."""
+        stocks, states = self.stocks[rows], self.search.candidates.states[rows].sum()
+        if len(rows) <= 3 or states < 5000:
+            self._each(self._boxes(stocks, stocks), guess, rows)
+            return
+        low, high = stocks.min(axis=0), stocks.max(axis=0)
+        if state_counts(self.priced, high) <= min(MOST_STATES, states / 2.5) and self._promising(
+            stocks, high - low
+        ):
+            _, dear, guess = self._screen(self._boxes(low[None], high[None]), guess)
+            if dear:
+                self.open[rows] = False
+                return
+        self._settle_all(self._halves(rows), guess)
+
+    def _promising(self, stocks: Ints, spans: Ints) -> bool:
+        """Whether the approximation expects a box to be discarded. It only decides what is tried."""
+        core, away = self.search.scope.core, stocks - self.centre
+        distance = away**2 @ (1 / (self.centre + 1.0)) + 2 * away.sum(axis=1) ** 2 / (self.centre.sum() + 1)
+        needed = self.level + _BOX_LOSS * (core.holding @ spans)
+        for stock in stocks[[np.argmin(distance), 0]]:
+            self._spend(2 * CALL_WORK)
+            shares = approximate_shares(core, stock, core.min_hold)
+            if core.holding @ stock + core.rate @ (shares * self.priced.unit).sum(axis=1) < needed:
+                return False
+        return True
+
+    def _halves(self, rows: Ints) -> list[Ints]:
+        if not len(rows):
+            return [rows, rows]
+        stocks = self.stocks[rows]
+        low, high = stocks.min(axis=0), stocks.max(axis=0)
+        w = np.argmax((high - low) / np.sqrt(high + 1))
+        left = stocks[:, w] <= (low[w] + high[w]) // 2
+        return [rows[left], rows[~left]]
+
+    def _each(self, boxes: Ints, guess: Guess, rows: Ints | None = None) -> None:
+        """Settle boxes of one stock vector each, and close their ``rows``."""
+        done = 0
+        while done < len(boxes):
+            looked, dear, inner = self._screen(boxes[done:], guess)
+            done += looked
+            if not dear:
+                self._split_holds(boxes[done - 1], inner)
+            if rows is not None:
+                self.open[rows[:done]] = False
+
+    def _split_holds(self, box: Ints, guess: Guess) -> None:
+        stock, _, low, high = box
+        w = int(np.argmax((high > low) * (1.0 + stock)))
+        width = int(high[w] - low[w]) + 1
+        if width == 1:
+            self._solve(stock, low)
+            return
+        cuts = low[w] + np.arange(min(width, 3) + 1) * width // min(width, 3)
+        boxes = np.repeat(box[None], len(cuts) - 1, axis=0)
+        boxes[:, 2, w], boxes[:, 3, w] = cuts[:-1], cuts[1:] - 1
+        self._each(boxes, guess)
+
+    def _boxes(self, low: Ints, high: Ints) -> Ints:
+        """With every hold-back that differs: any at or above the stock just means never lending."""
+        boxes = np.empty((len(low), 4, low.shape[1]), np.int64)
+        boxes[:, 0], boxes[:, 1], boxes[:, 2] = low, high, self.priced.min_hold
+        boxes[:, 3] = np.minimum(np.maximum(high, self.priced.min_hold), self.priced.max_hold)
+        return boxes
+
+    def _screen(self, boxes: Ints, guess: Guess) -> tuple[int, bool, Guess]:
+        self._spend(CALL_WORK)
+        looked, dear, work, v, layout = screen(self.priced, boxes, self.level, _SLICE, *guess)
+        self.work += work
+        return looked, dear, (v, layout)
+
+    def _solve(self, stock: Ints, hold_back: Ints) -> None:
+        levels, holds = self.search.scope.widen(stock, hold_back)
+        if levels.tobytes() + holds.tobytes() not in self.search.known:
+            self._spend(3 * CALL_WORK + CHAIN_WORK * float(state_counts(self.priced, stock)))
+            self.found.append(exact_column(self.search.scope.resource, levels, holds, self.clock))
+            self._take_in(self.found[-1])
+
+    def _take_in(self, column: Column) -> None:
+        value = column.priced(self.search.prices) - self.search.scope.idle_cost
+        if value < self.best:
+            self.best, self.centre = value, column.stock[self.search.scope.sites]
+        heapq.heappush(self.lowest, -value)
+        if len(self.lowest) > self.search.most:
+            self.level = min(self.level, -heapq.heappop(self.lowest))
+        self.level = min(self.level, self.best + self.search.margin)
+
+    def _spend(self, work: float) -> None:
+        if self.work > self.search.effort or self.clock.expired():
+            raise OutOfTime
+        self.work += work

@@ -1,0 +1,101 @@
+"""The bounds on one resource's priced cost that need no joint state space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mipool.exact import knapsack, separable
+from mipool.exact.ascent import ascend
+from mipool.exact.priced import Priced
+from mipool.problem.arrays import Floats, Ints
+from mipool.running.clock import Clock
+
+_SLICE = 3e7  # steps of a kernel between two looks at the clock
+_LONGEST_ROUND = 1e9  # past this the lending bound is left out, as it could not be stopped in time
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """No column within ``priced``'s ranges is below ``bound``, and none outside them below ``ceiling``.
+
+    ``fee`` gives the lending bound's tables; without it they are Erlang's.
+    """
+
+    priced: Priced
+    fee: Floats | None
+    bound: float
+    ceiling: float
+
+    @property
+    def floor(self) -> float:
+        return min(self.bound, self.ceiling)
+
+    def tables(self) -> tuple[Floats, Floats, Floats]:
+        p = self.priced
+        site, pool = (
+            separable.erlang_tables(p) if self.fee is None else separable.lending_tables(p, self.fee)[:2]
+        )
+        return site, pool, knapsack.to_go(p, site, pool, self.fee is None)
+
+    def cheapest(self) -> Ints:
+        site, _, rest = self.tables()
+        return knapsack.cheapest(self.priced, site, rest)
+
+    def below(self, ceiling: float) -> "Relaxation":
+        """With the ranges cut to the columns that may be under ``ceiling``."""
+        site, pool, rest = self.tables()
+        low, high = knapsack.narrow(self.priced, site, pool, rest, self.fee is None, ceiling)
+        bound = max(self.bound, float(rest[0, 0]))
+        return Relaxation(
+            self.priced._replace(low=low, high=high), self.fee, bound, min(ceiling, self.ceiling)
+        )
+
+    def candidates(self, level: float, most: int) -> tuple[Ints, Floats, float]:
+        """The stock vectors whose bound is below a level, lowest first, with their bounds and that level.
+
+        It is ``level`` unless more than ``most`` lie below that.
+        """
+        site, pool, rest = self.tables()
+        stocks, bounds = np.empty((most, len(self.priced.low)), np.int64), np.empty(most)
+        least, level = float(rest[0, 0]), min(level, self.ceiling)
+        for _ in range(60):
+            count = knapsack.list_below(self.priced, site, pool, rest, level, stocks, bounds)
+            if count >= 0:
+                ranked = np.argsort(bounds[:count], kind="stable")
+                return stocks[ranked], bounds[ranked], level
+            level = least + 0.7 * (level - least)
+        return stocks[:0], bounds[:0], min(least, level)
+
+
+def erlang_relaxation(priced: Priced) -> Relaxation:
+    site, pool = separable.erlang_tables(priced)
+    return Relaxation(priced, None, float(knapsack.to_go(priced, site, pool, True)[0, 0]), np.inf)
+
+
+def lending_relaxation(
+    start: Relaxation, aim: float, ceiling: float, rounds: int, clock: Clock
+) -> Relaxation:
+    """Improve on ``start`` for columns under ``ceiling``. ``aim`` estimates the least priced cost."""
+    best = start.below(ceiling)
+    fee = separable.nearest_fees(best.priced) if best.fee is None else best.fee
+    walk, record = np.array([fee, fee, 0 * fee]), np.array([-np.inf, 0.5])
+    done = 0
+    while done < rounds and best.bound < aim and not clock.expired():
+        work = round_work(best.priced)
+        if work > _LONGEST_ROUND:
+            break
+        # Narrowing early makes the later rounds cheaper.
+        batch = min(rounds - done, max(3, 3 * done), max(1, int(_SLICE / work)))
+        ascend(best.priced, walk, record, aim, batch)
+        done += batch
+        if record[0] >= best.bound:
+            best = Relaxation(best.priced, walk[0].copy(), float(record[0]), best.ceiling).below(ceiling)
+    return best
+
+
+def round_work(p: Priced) -> float:
+    """About the steps in one round of the ascent."""
+    spans = p.high - p.low + 1
+    spread = int(spans.sum())
+    levels = np.minimum(spans, 48) @ (p.high + 4) + 2 * min(spread, 192) * (int(p.high.sum()) + 4)
+    return 3.0 * levels * (len(p.rate) + 6) + spread**2 / 2

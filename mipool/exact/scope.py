@@ -1,0 +1,149 @@
+"""The columns of one resource that need searching: every other column is matched or beaten by one of them.
+
+These rules use no prices, so they hold for any targets. docs/proofs.md, "The scope", proves each.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mipool.evaluation.ample import NEGLIGIBLE, ample_stock
+from mipool.problem.arrays import Floats, Ints
+from mipool.problem.resource import Resource
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """``core`` is ``resource`` cut down to the streams with demand and the sites that can serve them.
+
+    Its limits are finite. Its first ``homes`` sites are those that some stream asks first.
+    """
+
+    resource: Resource
+    core: Resource
+    sites: Ints  # [core site] the resource's site
+    homes: int
+    idle_cost: float  # of the stock that the other sites must hold
+
+    def widen(self, stock: Ints, hold_back: Ints) -> tuple[Ints, Ints]:
+        """Levels of the core as levels of the resource."""
+        levels, holds = self.resource.min_stock.copy(), self.resource.min_hold.copy()
+        levels[self.sites], holds[self.sites] = stock, hold_back
+        return levels, holds
+
+    def narrow(self, stock: Ints, hold_back: Ints) -> tuple[Ints, Ints]:
+        """The levels of the core that are nearest to levels of the resource."""
+        levels = np.clip(stock[self.sites], self.core.min_stock, self.core.max_stock)
+        return levels, np.clip(hold_back[self.sites], self.core.min_hold, self.core.max_hold)
+
+
+def scope_of(resource: Resource, targets: Floats) -> Scope:
+    live = replace(resource, order=np.where(resource.rate[:, None] > 0, resource.order, -1))
+    longest = resource.delay.max(initial=0.0)
+    tightest = targets[targets > 0].min(initial=np.inf)
+    share = NEGLIGIBLE * (min(1.0, tightest / longest) if longest > 0 else 1.0)
+    borrowers, own = _askers(live)
+    ample = ample_stock(resource, max(share, 1e-250))
+    ample += np.where(resource.lead_time > 0, resource.max_hold, resource.min_hold * (borrowers > 0))
+
+    low = resource.min_stock.copy()
+    high = np.clip(np.where(borrowers + own > 0, ample, 0), low, resource.max_stock)
+    _keep_one_twin(live, low, high)
+    full = np.zeros(len(low), bool)
+    if not np.any(resource.weight[targets == 0]):  # a wait of nearly zero does not meet a target of zero
+        full = _fill_free_sites(live, low, high) & (high >= ample)
+    # A hold-back matters only where others borrow, and without own demand it just idles stock.
+    matters = (borrowers > 0) & ((own > 0) | (low > 0))
+    max_hold = np.where(matters & ~(full & (resource.lead_time > 0)), resource.max_hold, resource.min_hold)
+    lead_time = np.where(full, 0.0, resource.lead_time)
+    return _cut(
+        resource, replace(live, min_stock=low, max_stock=high, max_hold=max_hold, lead_time=lead_time)
+    )
+
+
+def _askers(resource: Resource) -> tuple[Ints, Ints]:
+    """[site]: how many streams of other locals list it, and how many of its own."""
+    listed, own = resource.order >= 0, resource.order == resource.home[:, None]
+    sites = len(resource.holding)
+    return np.bincount(resource.order[listed & ~own], None, sites), np.bincount(
+        resource.order[own], None, sites
+    )
+
+
+def _keep_one_twin(resource: Resource, low: Ints, high: Ints) -> None:
+    """Sites that no stream can tell apart act as one, so one with no cap can hold the stock of all."""
+    plain = (resource.max_hold == 0) & (high > 0)
+    plain[resource.order[:, 0][resource.order[:, 0] >= 0]] = False
+    if np.count_nonzero(plain) < 2:
+        return
+    twins: dict[tuple[float, float, bytes], list[int]] = {}
+    for w in np.flatnonzero(plain):
+        at = resource.order == w
+        looks = np.concatenate([at.any(axis=1), resource.cost[at], resource.delay[at]])
+        twins.setdefault((resource.lead_time[w], resource.holding[w], looks.tobytes()), []).append(int(w))
+    for group in twins.values():
+        keeper = max(group, key=lambda w: resource.max_stock[w])
+        inside = np.isin(resource.order, group)
+        adjacent = np.all((inside[:, 1:] & ~inside[:, :-1]).sum(axis=1) <= 1)
+        if adjacent and resource.max_stock[keeper] > high[keeper]:
+            others = [w for w in group if w != keeper]
+            high[others] = low[others]
+
+
+def _fill_free_sites(resource: Resource, low: Ints, high: Ints) -> Ints:
+    """Where more free stock cannot raise the cost, hold all that is of use. Returns those sites as a mask."""
+    free = resource.holding == 0
+    none = np.zeros_like(free)
+    if not free.any():
+        return none
+    live = resource.rate > 0
+    places = np.arange(resource.order.shape[1]) <= resource.length[live, None]
+    cost, homes = resource.cost[live], resource.order[live, 0]
+    cheapest_first = np.all((cost >= cost[:, :1])[places])
+    if cheapest_first and np.all((homes >= 0) & free[homes] & (resource.max_stock > high)[homes]):
+        low[homes] = high[homes]
+        none[homes] = True
+        return none
+    if np.all((np.diff(cost) >= 0)[places[:, 1:]]):
+        low[free] = high[free]
+        return free
+    return none
+
+
+def _cut(resource: Resource, narrowed: Resource) -> Scope:
+    """Drop the streams without demand, and from each order the sites that never serve it."""
+    streams = np.flatnonzero(resource.rate > 0)
+    order = narrowed.order[streams]
+    own = order == narrowed.home[streams, None]
+    can = (order >= 0) & (narrowed.max_stock[order] > np.where(own, 0, narrowed.min_hold[order]))
+    always = narrowed.min_stock[order] > np.where(own, 0, narrowed.max_hold[order])
+    always &= can & (narrowed.lead_time[order] == 0)
+    can &= np.cumsum(always, axis=1) - always == 0
+    length = can.sum(axis=1)
+    kept = can | (np.arange(order.shape[1]) == narrowed.length[streams, None])  # and the plant
+    places = np.argsort(~kept, axis=1, kind="stable")
+    rows = np.arange(len(streams))[:, None]
+    order = np.where(can, order, -1)[rows, places]
+
+    role = np.zeros(len(resource.holding) + 1, np.int64)  # the last entry absorbs the -1s
+    role[order] = 1
+    role[order[:, 0]] = 2
+    homes = np.flatnonzero(role[:-1] == 2)
+    sites = np.concatenate([homes, np.flatnonzero(role[:-1] == 1)])
+    number = np.full(len(role), -1, np.int64)
+    number[sites] = np.arange(len(sites))
+    by_site = ("lead_time", "holding", "min_stock", "max_stock", "min_hold", "max_hold")
+    core = replace(
+        narrowed,
+        rate=narrowed.rate[streams],
+        home=number[narrowed.home[streams]],
+        length=length.astype(np.int64),
+        order=number[order],
+        cost=narrowed.cost[streams[:, None], places],
+        delay=narrowed.delay[streams[:, None], places],
+        # A group of a dropped stream has no weight, so any stream will do for it.
+        group_stream=np.searchsorted(streams, narrowed.group_stream) % max(1, len(streams)),
+        **{name: getattr(narrowed, name)[sites] for name in by_site},
+    )
+    idle = role[:-1] == 0
+    return Scope(resource, core, sites, len(homes), float(resource.holding[idle] @ resource.min_stock[idle]))

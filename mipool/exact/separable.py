@@ -1,0 +1,160 @@
+"""Bounds on a stock vector's priced cost of the form Σ site[w, S_w] + pool[0, homes' total] + pool[1, total].
+
+Each stream is charged a *fee* for every demand. A site that serves one earns the fee less the cost of the
+trip, and a demand that must leave the homes, or all sites, pays the excess of its cost over the fee.
+Any fees give a rigorous bound (docs/proofs.md, "Price the lending"). Tables are indexed from ``low``.
+"""
+
+import numpy as np
+
+from mipool.exact.admission import most_earned
+from mipool.exact.priced import Priced
+from mipool.problem.arrays import Floats
+from mipool.running.kernel import kernel
+
+_GRID = 48  # a longer range is bounded at about this many levels, and the rest take the next one up
+
+
+@kernel
+def _must_serve(p: Priced, s: int, w: int) -> bool:
+    return p.order[s, 0] == w and (p.home[s] == w or p.max_hold[w] == 0)
+
+
+@kernel
+def nearest_fees(p: Priced) -> Floats:
+    """[stream]: the highest fees at which no lending pays."""
+    fee = np.full(len(p.rate), np.inf)
+    for s in range(len(p.rate)):
+        for k in range(p.order.shape[1]):
+            if p.order[s, k] < 0 or not _must_serve(p, s, p.order[s, k]):
+                fee[s] = min(fee[s], p.unit[s, k])
+            if p.order[s, k] < 0:
+                break
+    return fee
+
+
+@kernel
+def _split(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """``reward[site, stream]`` and ``excess[pool, stream]``, with empty tables that hold just the fees."""
+    streams, sites = len(p.rate), len(p.low)
+    reward, excess, base = np.full((sites, streams), -np.inf), np.zeros((2, streams)), 0.0
+    for s in range(streams):
+        plant, outside = 0, np.inf
+        while p.order[s, plant] >= 0:
+            if p.order[s, plant] >= p.homes:
+                outside = min(outside, p.unit[s, plant])
+            plant += 1
+        excess[0, s] = max(0.0, min(outside, p.unit[s, plant]) - fee[s])
+        excess[1, s] = max(0.0, p.unit[s, plant] - fee[s] - excess[0, s])
+        base += p.rate[s] * min(fee[s], p.unit[s, plant])
+        for k in range(plant):
+            w = p.order[s, k]
+            reward[w, s] = fee[s] - p.unit[s, k] + (excess[0, s] if w >= p.homes else 0.0)
+    width = spread = 0
+    for w in range(sites):
+        width = max(width, p.high[w] - p.low[w])
+        spread += p.high[w] - p.low[w]
+    pool = np.zeros((2, spread + 1))
+    for total in range(spread + 1):
+        pool[1, total] = base
+    return reward, excess, np.full((sites, width + 1), np.inf), pool
+
+
+@kernel
+def _own(p: Priced, w: int, reward: Floats) -> tuple[float, float]:
+    """The rate and income of what site w must serve, whose rewards are then struck out."""
+    rate = income = 0.0
+    for s in range(len(p.rate)):
+        if _must_serve(p, s, w):
+            rate += p.rate[s]
+            income += p.rate[s] * reward[w, s]
+            reward[w, s] = -np.inf
+    return rate, income
+
+
+@kernel
+def _pooled(p: Priced, k: int) -> tuple[int, int, float]:
+    """Pool k's least and greatest total stock, and its shortest lead time."""
+    least = most = 0
+    quickest = np.inf
+    for w in range(len(p.low) if k else p.homes):
+        least += p.low[w]
+        most += p.high[w]
+        if p.high[w] > 0:
+            quickest = min(quickest, p.lead_time[w])
+    return least, most, quickest if most else 0.0
+
+
+@kernel
+def erlang_tables(p: Priced) -> tuple[Floats, Floats]:
+    """The closed form, at `nearest_fees`. Every table is convex."""
+    reward, excess, site, pool = _split(p, nearest_fees(p))
+    for w in range(len(p.low)):
+        rate, income = _own(p, w, reward)
+        load, loss = rate * p.lead_time[w], 1.0
+        for stock in range(p.high[w] + 1):
+            if stock >= p.low[w]:
+                site[w, stock - p.low[w]] = p.holding[w] * stock - max(0.0, income) * (1.0 - loss)
+            loss = load * loss / (stock + 1 + load * loss)
+    for k in range(2):
+        # What overflows is charged as if it came from the streams whose excess is least: `rebate` is
+        # what the cheaper ones save against each stream's.
+        demand, rebate = 0.0, np.zeros(len(p.rate))
+        for s in range(len(p.rate)):
+            demand += p.rate[s]
+            for other in range(len(p.rate)):
+                rebate[s] += p.rate[other] * max(0.0, excess[k, s] - excess[k, other])
+        least, most, quickest = _pooled(p, k)
+        load, loss = demand * quickest, 1.0
+        for total in range(most + 1):
+            if total >= least:
+                charge = 0.0
+                for s in range(len(p.rate)):
+                    charge = max(charge, excess[k, s] * demand * loss - rebate[s])
+                pool[k, total - least] += charge
+            loss = load * loss / (total + 1 + load * loss)
+    return site, pool
+
+
+@kernel
+def lending_tables(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The tables at these fees, then each entry's slope in each fee, over that stream's rate."""
+    streams, sites = len(p.rate), len(p.low)
+    reward, excess, site, pool = _split(p, fee)
+    site_slope, pool_slope = np.zeros((sites, site.shape[1], streams)), np.zeros((2, pool.shape[1], streams))
+    served, scratch = np.zeros(streams + 1), np.zeros((3, _pooled(p, 1)[1] + 1))
+    for w in range(sites):
+        rate, income = _own(p, w, reward)
+        # More stock earns no less, unless the site is made to serve at a loss.
+        step = 1 + (p.high[w] - p.low[w]) // _GRID * (income >= 0.0)
+        worth, solved, earned = np.zeros(p.high[w] + 2), -1, 0.0
+        for stock in range(p.low[w], p.high[w] + 1):
+            if stock > solved:
+                solved = min(p.high[w], stock + step - 1)
+                kept, lead_time = p.min_hold[w], p.lead_time[w]
+                earned = most_earned(
+                    solved, kept, lead_time, rate, income, p.rate, reward[w], worth, served, scratch
+                )
+            site[w, stock - p.low[w]] = p.holding[w] * stock - earned
+            for s in range(streams):
+                if w < p.homes or excess[0, s] == 0.0:
+                    site_slope[w, stock - p.low[w], s] = -served[streams if _must_serve(p, s, w) else s]
+    for k in range(2):
+        least, most, quickest = _pooled(p, k)
+        at_stake = 0.0
+        for s in range(streams):
+            at_stake += p.rate[s] * excess[k, s]
+        step = 1 + (most - least) // (4 * _GRID)
+        worth, solved, lost = np.zeros(most + 2), -1, at_stake
+        for total in range(least, most + 1):
+            if total > solved:
+                if lost <= 1e-8 * at_stake:
+                    break
+                solved = min(most, total + step - 1)
+                earned = most_earned(solved, 0, quickest, 0.0, 0.0, p.rate, excess[k], worth, served, scratch)
+                lost = max(0.0, at_stake - earned)
+            pool[k, total - least] += lost
+            for s in range(streams):
+                if k == (excess[0, s] == 0.0):
+                    pool_slope[k, total - least, s] = served[s] - 1.0
+    return site, pool, site_slope, pool_slope

@@ -1,0 +1,111 @@
+"""Independent tasks over a Dask cluster."""
+
+import logging
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from mipool.problem.errors import InputError, InputWarning
+from mipool.running.clock import Clock
+from mipool.running.extras import require
+from mipool.running.spread import Answer, Item, Spread, Threads
+
+_CONNECT = 10.0  # seconds to wait for the scheduler
+_PATIENCE = 20.0  # seconds to wait on a cluster with no worker
+
+
+@contextmanager
+def spreading(jobs: int | None, scheduler: str | None, clock: Clock) -> Iterator[Spread]:
+    """The cluster at ``scheduler``, or without one ``jobs`` threads."""
+    if scheduler is None:
+        yield Threads(jobs)
+        return
+    distributed = require("distributed", "cluster")
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"scheduler: no Dask scheduler answers at {scheduler!r} ({error}). Start one with "
+            "`dask scheduler` and give the address that it prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    try:
+        yield Cluster(client, Threads(jobs), clock)
+    finally:
+        client.close(timeout=2)
+
+
+class Cluster:
+    """Dask reruns the tasks of a worker that dies. What it cannot finish is done here, so nothing is lost.
+
+    That covers a stop too: the workers cannot see Ctrl-C, while here each task then returns at once.
+    """
+
+    def __init__(self, client: Any, fallback: Threads, clock: Clock) -> None:
+        self._client, self._fallback, self._clock = client, fallback, clock
+        self._lost = False
+
+    def __call__(self, task: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        if self._lost or len(items) <= 1 or self._clock.expired():
+            return self._fallback(task, items)
+        size = max(1, len(items) // (8 * max(1, self._threads())))
+        batches = [items[first : first + size] for first in range(0, len(items), size)]
+        done = self._run(partial(_run_batch, task), batches)
+        missing = [k for k, answers in enumerate(done) if answers is None]
+        redone = iter(self._fallback(task, [item for k in missing for item in batches[k]]))
+        return [
+            answer
+            for batch, answers in zip(batches, done, strict=True)
+            for answer in ([next(redone) for _ in batch] if answers is None else answers)
+        ]
+
+    def _threads(self) -> int:
+        try:
+            return sum(self._client.nthreads().values()) if self._client.status == "running" else 0
+        except OSError:
+            return 0
+
+    def _run(self, task: Callable[[Any], Any], batches: Sequence[Any]) -> list[Any]:
+        """Each batch's answers, or None where the cluster gave none."""
+        from distributed import wait
+
+        if self._client.status != "running":
+            self._give_up()
+            return [None] * len(batches)
+        # In a closure, since Dask would otherwise search each batch for futures and tasks.
+        futures = [self._client.submit(partial(task, batch), key=_key(), pure=False) for batch in batches]
+        patience = Clock(_PATIENCE)
+        while not all(future.done() for future in futures) and not self._clock.expired():
+            try:
+                wait(futures, timeout=0.2)
+            except TimeoutError:
+                patience = Clock(_PATIENCE) if self._threads() else patience
+                if patience.expired():
+                    self._give_up()
+                    break
+            except Exception:  # a lost scheduler cancels the futures, with errors of several kinds
+                break
+        return [_answer(future) for future in futures]
+
+    def _give_up(self) -> None:
+        warnings.warn("The Dask cluster has no worker, so the rest runs here.", InputWarning, stacklevel=2)
+        self._lost = True
+
+
+def _key() -> str:
+    return f"mipool-{uuid.uuid4().hex}"
+
+
+def _run_batch(task: Callable[[Item], Answer], batch: Sequence[Item]) -> list[Answer]:
+    return [task(item) for item in batch]
+
+
+def _answer(future: Any) -> Any:
+    """A task that failed is run again here, which raises its error in the ordinary way."""
+    try:
+        return future.result(timeout=_PATIENCE) if future.status == "finished" else None
+    except Exception:  # its worker died while holding the answer
+        return None

@@ -1,0 +1,105 @@
+"""From a run's ledger to its `Result`. Only here is anything called optimal."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from mipool.problem.arrays import Floats
+from mipool.problem.evaluation import Evaluation
+from mipool.problem.instance import Instance
+from mipool.problem.plan import Plan
+from mipool.problem.result import OPTIMALITY_GAP, Result, Status
+from mipool.running.run import Ledger, Run
+from mipool.solving.feasibility import unserved_groups
+
+Stop = Literal["time_limit", "interrupt", "gap", "effort"] | None
+
+
+def result_of(instance: Instance, run: Run, method: str, start: Evaluation | None) -> Result:
+    ledger, status = run.ledger, status_of(run.ledger)
+    best = None if ledger.infeasible else ledger.best
+    stopped_by = _stopped_by(run, status)
+    unserved = unserved_groups(instance, run) if ledger.infeasible else ()
+    return Result(
+        instance=instance,
+        status=status,
+        details=best,
+        lower_bound=lower_bound_of(ledger),
+        method=method,
+        seed=run.seed,
+        seconds=ledger.seconds,
+        stopped_by=stopped_by,
+        target_prices=target_prices(instance, ledger.prices) if best and ledger.prices is not None else {},
+        unserved=unserved,
+        notes=(*_range_note(instance, best.plan if best else None), *_next_step(method, stopped_by)),
+        stages=tuple(ledger.stages),
+        history=tuple(ledger.history),
+        start=start,
+        unchecked_plan=ledger.unchecked if status == "unknown" else None,
+    )
+
+
+def status_of(ledger: Ledger) -> Status:
+    if ledger.infeasible:
+        return "infeasible"
+    if ledger.best is None:
+        return "unknown"
+    proved = ledger.best.evaluation != "simulated" and ledger.gap is not None and ledger.gap <= OPTIMALITY_GAP
+    return "optimal" if proved else "feasible"
+
+
+def lower_bound_of(ledger: Ledger) -> float | None:
+    """Rounding can put a proof's bound a hair above its plan. Anything more would be a fault, and shows."""
+    bound, best = None if ledger.infeasible else ledger.lower_bound, ledger.best
+    if bound is not None and best and best.cost < bound <= best.cost * (1 + 1e-8):
+        return best.cost
+    return bound
+
+
+def target_prices(instance: Instance, prices: Floats) -> dict[str, float]:
+    """What the LP charges for a 1% tighter target.
+
+    Groups that always wait alike and have one target are one row of the LP twice over. It may give their
+    price to either, but tightening any one of them costs all of it.
+    """
+    totals = instance.rates.sum(axis=0)
+    mix = np.round(instance.rates / np.where(totals > 0, totals, 1.0), 12)
+    kinds = [
+        (group.warehouse, group.max_wait, mix[:, g].tobytes()) for g, group in enumerate(instance.groups)
+    ]
+    shared = dict.fromkeys(kinds, 0.0)
+    for kind, price in zip(kinds, prices.tolist(), strict=True):
+        shared[kind] += price
+    return {
+        group.name: 0.01 * group.max_wait * shared[kind]
+        for group, kind in zip(instance.groups, kinds, strict=True)
+    }
+
+
+def _stopped_by(run: Run, status: Status) -> Stop:
+    if status in ("optimal", "infeasible"):
+        return None
+    if run.clock.interrupted:
+        return "interrupt"
+    if run.clock.expired():
+        return "time_limit"
+    return "gap" if run.done() else "effort"
+
+
+def _range_note(instance: Instance, plan: Plan | None) -> Iterator[str]:
+    top = instance.max_hold_back
+    if plan and top and any(top in holds.values() for holds in plan.hold_back.values()):
+        yield f"The plan reaches max_hold_back = {top}. A wider range might be cheaper."
+
+
+def _next_step(method: str, stopped_by: Stop) -> Iterator[str]:
+    resume = "with --start on this result to keep its plan"
+    if stopped_by in ("time_limit", "interrupt"):
+        yield f"To go further, give a longer --time-limit, {resume}."
+    elif stopped_by == "effort" and method == "auto":
+        yield f"To go further, give a --time-limit of some minutes or use --method exact, {resume}."
+    elif stopped_by == "effort" and method == "exact":
+        yield "The exact method went as far as it can: the rest needs chains too large to solve."
+    elif stopped_by == "effort":
+        yield "For a stronger bound, and a proof where one is in reach, use --method auto."

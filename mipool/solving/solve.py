@@ -1,0 +1,70 @@
+"""`solve`: from an instance to a result."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from mipool.evaluation.check import check
+from mipool.heuristics.options import SwarmOptions
+from mipool.problem.arguments import one_of
+from mipool.problem.errors import Fault
+from mipool.problem.instance import Instance
+from mipool.problem.plan import as_plan
+from mipool.problem.result import Progress, Result
+from mipool.solving import strategy
+from mipool.solving.feasibility import first_look
+from mipool.solving.outcome import result_of
+from mipool.solving.launch import running
+
+
+def solve(
+    instance: Instance,
+    method: str = "auto",
+    *,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    seed: int = 0,
+    start: Any = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    swarm: SwarmOptions | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Find the cheapest plan that meets every wait target, with a rigorous bound on what could be saved.
+
+    ``auto`` and ``exact`` run the heuristics and then the exact method. With no ``time_limit``, ``auto``
+    stops after a fixed amount of work and ``exact`` goes on until it has a proof. ``greedy``, ``cso`` and
+    ``cso-paper`` run that heuristic alone. A time limit in seconds, a proved relative ``gap`` or Ctrl-C
+    returns the best checked plan so far. ``start`` is a plan to beat. The work is spread over ``jobs``
+    threads (all cores by default) or the Dask cluster at ``scheduler``; with no time limit the plan
+    depends on the ``seed`` alone.
+    """
+    faults = (
+        one_of("method", method, strategy.METHODS),
+        None
+        if swarm is None or isinstance(swarm, SwarmOptions)
+        else Fault("swarm", "give a mipool.SwarmOptions"),
+    )
+    with running(
+        instance,
+        *faults,
+        time_limit=time_limit,
+        gap=gap,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    ) as run:
+        plan = None if start is None else as_plan(start, instance)
+        first_look(instance, run)
+        priced = None if plan is None else check(instance, plan, run.share(0.25))
+        if priced and not run.ledger.infeasible:
+            run.ledger.offer(priced)
+        if run.done():
+            pass
+        elif method in ("auto", "exact"):
+            effort = math.inf if method == "exact" else strategy.default_effort(run)
+            strategy.exact(instance, run, plan, swarm, effort)
+        else:
+            strategy.heuristic(method, instance, run, plan, swarm)
+        return result_of(instance, run, method, priced)

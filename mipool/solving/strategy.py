@@ -1,0 +1,80 @@
+"""What runs when, for each method. Everything found goes to the run's ledger."""
+
+import math
+from dataclasses import replace
+
+from mipool.exact.ladder import Ladder
+from mipool.heuristics.methods import run_heuristic
+from mipool.heuristics.options import SwarmOptions
+from mipool.problem.instance import Instance
+from mipool.problem.plan import Plan
+from mipool.running.run import Ledger, Run
+from mipool.solving.feasibility import settle_feasibility
+
+METHODS = ("auto", "exact", "greedy", "cso", "cso-paper")
+EFFORT = 3e10  # of `auto` with no time limit: about 150 s of one core
+
+
+def default_effort(run: Run) -> float:
+    """A time limit is there to be used. Without one, work is counted so that the answer is repeatable."""
+    return math.inf if run.clock.limited else EFFORT
+
+
+def heuristic(
+    method: str, instance: Instance, run: Run, start: Plan | None, options: SwarmOptions | None
+) -> None:
+    """A heuristic as it stands, with the bounds that take little time."""
+    run_heuristic(method, instance, run.share(0.8), start=start, options=options)
+    if run.ledger.best is None:
+        settle_feasibility(instance, run, keep_plan=False)
+    if run.ledger.prices is None and not run.done():
+        aside = replace(run.share(0.5), ledger=Ledger())
+        run_heuristic("prices", instance, aside)
+        run.ledger.prices = aside.ledger.prices
+    _relax(_ladder(instance, run))
+
+
+def exact(
+    instance: Instance, run: Run, start: Plan | None, options: SwarmOptions | None, effort: float
+) -> Ladder:
+    """A quick plan, then the proof if it is in reach, and else a better plan and the best bound."""
+    ladder, small = _ladder(instance, run), _is_small(instance)
+    run_heuristic(
+        "quick" if small else "cso", instance, run.share(0.5 if small else 0.65), start=start, options=options
+    )
+    if run.ledger.best is None:
+        settle_feasibility(instance, run, keep_plan=True)
+    _relax(ladder)
+    if small and not run.done() and not ladder.within_reach(effort):
+        best = run.ledger.best
+        run_heuristic("cso", instance, run.share(0.6), start=best.plan if best else start, options=options)
+        _relax(ladder)
+    ladder.climb(effort)
+    return ladder
+
+
+def bounds_only(instance: Instance, run: Run) -> None:
+    """A plan is needed only for the top rung, which a large instance does not reach."""
+    if _is_small(instance):
+        run_heuristic("quick", instance, run.share(0.5))
+    else:
+        run_heuristic("prices", instance, run.share(0.5))
+    if run.ledger.best is None:
+        settle_feasibility(instance, run, keep_plan=_is_small(instance))
+    ladder = _ladder(instance, run)
+    _relax(ladder)
+    ladder.climb(default_effort(run))
+
+
+def _is_small(instance: Instance) -> bool:
+    return len(instance.network.streams) <= 5 and len(instance.resources) <= 100
+
+
+def _ladder(instance: Instance, run: Run) -> Ladder:
+    return Ladder(instance, run)
+
+
+def _relax(ladder: Ladder) -> None:
+    ledger = ladder.run.ledger
+    if not ladder.run.done():
+        ladder.relax(ledger.prices, ledger.best.plan if ledger.best else ledger.unchecked)
