@@ -33,7 +33,8 @@ def explore(item: tuple[Pool, Reach, tuple[int, ...]], prices: Floats, clock: Cl
     if clock.expired():
         return pool
     pool, first, m = pool.copy(), len(pool), pool.model
-    moves, rates, visited = moves_of(m), priced_rates(m, prices), []
+    moves, rates = moves_of(m), priced_rates(m, prices)
+    visited: list[int] = []
     with suppress(OutOfTime):
         for _ in range(reach.visits if len(moves) else 0):
             value = pool.priced(prices)

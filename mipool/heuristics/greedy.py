@@ -4,19 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from mipool.heuristics.model import Model, estimate
 from mipool.heuristics.split import Split, around, separately
+from mipool.heuristics.steps import next_steps
 from mipool.master.lp import wait_units
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import TARGET_TOLERANCE, Instance
-from mipool.running.clock import Clock
 from mipool.running.run import Run
 
 _SHOWS = 1e-9  # a smaller share of the cost or of a target does not show in the result
 _SINGLY = 40  # with more resources than this, one in so many takes its step in each round
-_STRIDE = (
-    16  # far below its load a site takes this fraction of what is missing, since each unit gains the same
-)
 
 
 class Greedy:
@@ -28,7 +24,7 @@ class Greedy:
         self.levels = np.array([m.low for m in self._split.models]) if levels is None else levels.copy()
         resources, steps, groups = *self.levels.shape, len(instance.groups)
         self._units = wait_units(instance.targets, float(instance.targets.max()))
-        self._strides = np.full(resources, _STRIDE)
+        self._caution = np.ones(resources, np.int64)
         self._amounts = np.zeros((resources, steps), np.int64)
         self._cost = np.zeros((resources, 1 + steps))  # now, then after each step
         self._wait = np.zeros((resources, 1 + steps, groups))
@@ -48,7 +44,7 @@ class Greedy:
             self._climb_separately(aim)
             return not np.array_equal(before, self.levels)
         # Under `with_part` a part gains nothing until a worker is there too, and the other way round.
-        # So both are first brought near the aim, as if their delays added. The sum is at most twice the later.
+        # So both are first brought near the aim as if their delays added, which at most doubles a wait.
         for slack in (2.0, 1.5, 1.0):
             self._climb_separately(slack * aim)
             self._climb_together(aim)
@@ -78,8 +74,8 @@ class Greedy:
         self._look(split, np.arange(len(self.levels)))
 
     def _look(self, split: Split, resources: Ints) -> None:
-        items = [(split.models[r], self.levels[r], int(self._strides[r])) for r in resources]
-        task = partial(_next_steps, clock=self._run.clock)
+        items = [(split.models[r], self.levels[r], int(self._caution[r])) for r in resources]
+        task = partial(next_steps, clock=self._run.clock)
         answers = self._run.spread(task, items) if len(items) > _SINGLY else map(task, items)
         for r, answer in zip(resources, answers, strict=True):
             self._amounts[r], self._cost[r], self._wait[r] = answer
@@ -97,7 +93,7 @@ class Greedy:
             over = over + self._wait[r, 1 + best[r]] - self._wait[r, 0]
             crosses = np.any(missed != (over > 0))
             if crosses and amount > 1 and not to_lend:
-                self._strides[r] *= 4  # a stride may overshoot, so the last units come one by one
+                self._caution[r] *= 4  # a stride may overshoot, so the last units come one by one
             else:
                 self.levels[r, site] += amount
             if crosses:
@@ -120,21 +116,3 @@ class Greedy:
         else:
             merit = np.where(helps, gain / np.where(extra > 0, extra, 1.0), -np.inf)
         return merit.argmax(axis=1), merit.max(axis=1)
-
-
-def _next_steps(item: tuple[Model, Ints, int], clock: Clock) -> tuple[Ints, Floats, Floats]:
-    """Two steps a site: one more unit, and as many as it takes before the site lends."""
-    model, levels, stride = item
-    sites = len(model.holding)
-    stock, room = levels[:sites], (model.high - levels)[:sites]
-    load = np.bincount(model.home, model.rate * (model.order[:, 0] == model.home), sites) * model.lead_time
-    one = np.minimum(np.maximum(1, (load - stock).astype(np.int64) // stride), room)
-    to_lend = levels[sites:] + 1 - stock
-    amounts = np.maximum(np.stack([one, to_lend * ((to_lend > 1) & (to_lend <= room))], axis=1).ravel(), 0)
-    possible = np.flatnonzero(amounts)
-    trials = np.tile(levels, (1 + len(possible), 1))
-    trials[1 + np.arange(len(possible)), possible // 2] += amounts[possible]
-    cost, wait = estimate(model, trials, clock)
-    rows = np.zeros(1 + len(amounts), np.int64)
-    rows[1 + possible] = 1 + np.arange(len(possible))
-    return amounts, cost[rows], wait[rows]

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mipool.heuristics.referee import Referee
 from mipool.heuristics.cso import run_cso
 from mipool.heuristics.model import model_of, within_limits
 from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.paper import run_greedy, run_paper
+from mipool.heuristics.referee import Referee
 from mipool.problem.arrays import Ints
 from mipool.problem.instance import Instance
 from mipool.problem.plan import Plan, to_levels

@@ -13,6 +13,7 @@ from mipool.problem.resource import Resource
 from mipool.running.clock import Clock
 from mipool.running.kernel import kernel
 
+DEAR = 2000  # the work of an estimate from which searches lean on the rough model
 _SLICE = 1e5  # work between two looks at the clock
 _NO_SPILL = np.zeros((0, 0, 0))
 
@@ -46,6 +47,12 @@ def model_of(resource: Resource, spill: Floats = _NO_SPILL) -> Model:
     high = np.maximum(low, np.concatenate([useful, max_hold]))
     chain = (r.rate, r.home, r.length, r.order, r.lead_time)
     return Model(*chain, r.holding, r.cost, r.delay, r.weight, r.group_stream, spill, low, high)
+
+
+def halves(levels: Ints) -> tuple[Ints, Ints]:
+    """The stock and the hold-backs in ``levels[..., level]``."""
+    sites = levels.shape[-1] // 2
+    return levels[..., :sites].copy(), levels[..., sites:].copy()
 
 
 def within_limits(model: Model, levels: Ints) -> Ints:

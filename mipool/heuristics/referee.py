@@ -8,6 +8,7 @@ import numpy as np
 from mipool.evaluation.check import Checker
 from mipool.evaluation.simulation.sampling import usual_failures
 from mipool.evaluation.survey import Survey
+from mipool.heuristics.model import halves
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.instance import Instance
@@ -36,7 +37,7 @@ class Referee:
 
     def check(self, levels: Ints) -> Verdict:
         """Raises `OutOfTime`, and then leaves the plan in the ledger as unchecked."""
-        ledger, (stock, hold_back) = self._run.ledger, _halves(levels)
+        ledger, (stock, hold_back) = self._run.ledger, halves(levels)
         ledger.begin("check")
         ledger.unchecked = from_levels(self.instance, stock, hold_back)
         # Once a plan is in hand, leave time for a second try.
@@ -58,7 +59,7 @@ class Referee:
         """Estimates to steer by, and the margin with which a plan will very likely pass the next check."""
         self._run.ledger.begin("survey")
         began = time.monotonic()
-        survey = self._checker.survey(*_halves(levels), self._run.share(0.4), _SURVEY_EFFORT * self._effort)
+        survey = self._checker.survey(*halves(levels), self._run.share(0.4), _SURVEY_EFFORT * self._effort)
         speed = survey.failures / usual_failures(self.instance) / max(time.monotonic() - began, 1e-6)
         affordable = max(0.4 * self._run.clock.remaining() * speed, 1e-3)
         return survey, self._checker.margin(survey, self._run, min(self._effort, affordable))
@@ -69,8 +70,3 @@ class Referee:
         self._run.ledger.end_stage(
             name, best.cost if best else None, best.evaluation if best else "approximate"
         )
-
-
-def _halves(levels: Ints) -> tuple[Ints, Ints]:
-    sites = levels.shape[1] // 2
-    return levels[:, :sites].copy(), levels[:, sites:].copy()

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_shares
+from mipool.heuristics.model import halves
 from mipool.heuristics.search import Search
 from mipool.heuristics.table import Table
 from mipool.problem.arrays import Floats, Ints
@@ -83,6 +84,6 @@ def _shares(item: tuple[Resource, Ints], clock: Clock) -> Floats | None:
     if chain_work(*item) > _WORK:
         return None
     try:
-        return exact_shares(item[0], *np.split(item[1], 2), clock)
+        return exact_shares(item[0], *halves(item[1]), clock)
     except ChainTooLarge:
         return None

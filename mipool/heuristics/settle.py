@@ -45,7 +45,7 @@ def _steer(search: Search, referee: Referee) -> None:
         survey, margin = referee.survey(search.levels(choice))
         wait = survey.wait.sum(axis=0) + margin
         if len(choice) <= BEAM_RESOURCES and search.instance.dispatch == "separate":
-            for r in np.flatnonzero(survey.exact):
+            for r in np.flatnonzero(survey.exact).tolist():
                 search.pools[r].learn(int(choice[r]), survey.shares[r])
     _aim_again(search, choice, wait)
 

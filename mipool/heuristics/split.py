@@ -7,7 +7,7 @@ import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.crew import Crew
-from mipool.heuristics.model import Model, model_of, price
+from mipool.heuristics.model import Model, halves, model_of, price
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import Instance
 from mipool.problem.resource import Resource
@@ -45,12 +45,12 @@ def around(instance: Instance, levels: Ints, clock: Clock, shares_of: Shares = a
     shares = []
     for part, own in zip(parts, levels, strict=False):
         clock.check()
-        shares.append(shares_of(part, *np.split(own, 2)))
+        shares.append(shares_of(part, *halves(own)))
     fed = crew.fed_by(shares)
     staffed = model_of(fed, _wait_by_trip(crew, parts, shares, fed))
     # A site that no part comes from today may be asked once the parts change.
     staffed = staffed._replace(high=model_of(instance.resources[-1]).high)
-    crew_shares = shares_of(fed, *np.split(levels[-1], 2))
+    crew_shares = shares_of(fed, *halves(levels[-1]))
     load_cost, load_wait = _effect_of_load(crew, fed, staffed, levels[-1], clock)
 
     def by_place(values: Floats) -> Floats:
@@ -67,7 +67,7 @@ def around(instance: Instance, levels: Ints, clock: Clock, shares_of: Shares = a
     # The crew's column holds all trips and waits, so what the parts' columns add to them is taken back.
     cost, wait = 0.0, np.zeros(len(instance.groups))
     for part, model, own, served in zip(parts, models, levels, shares, strict=False):
-        cost += part.column(*np.split(own, 2), served, "approximate").cost - price(model, own, served, wait)
+        cost += part.column(*halves(own), served, "approximate").cost - price(model, own, served, wait)
     return Split((*parts, fed), (*models, staffed), cost, -wait)
 
 
@@ -97,7 +97,7 @@ def _effect_of_load(
     def outcome(rate: Floats) -> Floats:
         clock.check()
         wait = np.zeros(groups)
-        shares = approximate_shares(replace(fed, rate=rate), *np.split(levels, 2))
+        shares = approximate_shares(replace(fed, rate=rate), *halves(levels))
         return np.append(price(staffed, levels, shares, wait), wait)
 
     nudges = _NUDGE * np.bincount(crew.stream, fed.rate)[crew.stream]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mipool.heuristics.choice import BEAM_RESOURCES
 from mipool.heuristics.explore import Reach, explore, fly, surround, visit_work
-from mipool.heuristics.model import work
+from mipool.heuristics.model import DEAR, work
 from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.search import Search
 from mipool.heuristics.swarm import cut_to
@@ -22,8 +22,7 @@ _TRUST = 2.5  # the LP knows too few columns to move a price by more than this f
 _DIVES = 6
 _FLIGHTS = 4
 _SWARM_WORK, _WIDEN_WORK = 3e5, 3e5
-_POLISH_WORK = 4e5
-_HEAVY = 20  # a plan with more stock than this at a site is granted more work, since it needs more moves
+_POLISH_WORK = 1e6
 _LEAST_FLIGHT = 100  # positions
 
 
@@ -39,13 +38,14 @@ def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> flo
     for turn in range(rounds):
         stakes = search.stakes()
         visits = np.where(stakes >= stakes.mean() / 2, 4, 2)
-        breadth = np.where(stakes >= 0.01 * stakes.sum(), 12, 4)
+        each = np.array([work(pool.model, pool.levels[-1]) for pool in search.pools])
+        breadth = np.where(each > DEAR, 2, np.where(stakes >= 0.01 * stakes.sum(), 12, 4))
         works = visits * np.array([*map(visit_work, search.pools, breadth)])
         stakes[list(search.allowed)] = 0.0
         picked = _within(stakes * idle / works, works, (_ROUND_WORK if turn else _FIRST_ROUND_WORK) * effort)
         jitter = max(0.4 * 0.7**turn, 0.1)
         plans = {
-            r: Reach(int(visits[r]), int(breadth[r]), 3 * int(breadth[r]), jitter=jitter)
+            r: Reach(int(visits[r]), int(breadth[r]), 12 + int(breadth[r]), jitter=jitter)
             for r in picked
             if r not in search.allowed
         }
@@ -119,29 +119,35 @@ def widen(search: Search, clock: Clock) -> None:
     works = np.array([visit_work(pool, breadth // 2) for pool in search.pools])
     picked = _within(search.stakes() / works, works, budget / 2)
     visits = np.clip(budget / len(picked) / works, 2, 300).astype(int)
-    plans = {r: Reach(int(visits[r]), breadth, 600, window) for r in picked if r not in search.allowed}
+    plans = {
+        r: Reach(int(visits[r]), breadth, 600, window)
+        for r in picked
+        if r not in search.allowed and works[r] < 3 * budget
+    }
     search.extend(partial(explore, prices=search.prices), plans, budget, clock)
 
 
 def polish(search: Search, clock: Clock) -> None:
     """Look around the chosen columns themselves, which need not be those that the prices favour."""
-    budget, stakes = _POLISH_WORK * search.effort, search.stakes()
-    seen: set[tuple[int, int]] = set()
-    while budget > 0 and not clock.expired():
+    stakes, seen = search.stakes(), set()
+    budget = _POLISH_WORK * search.effort
+    while not clock.expired():
         choice, before = search.nearest(), search.cost
-        works = np.array(
+        works = 4 * np.array(
             [
-                4 * len(p.model.low) * work(p.model, p.levels[k])
-                for p, k in zip(search.pools, choice, strict=True)
+                len(own) * work(m, own)
+                for m, own in zip(search.split.models, search.levels(choice), strict=True)
             ]
         )
-        picked = _within(stakes / works, works, budget / 2)
-        plans = {r: int(choice[r]) for r in picked if (r, choice[r]) not in seen and r not in search.allowed}
-        if not plans:
+        fresh = np.array([(r, k) not in seen and r not in search.allowed for r, k in enumerate(choice)])
+        picked = [
+            r for r in _within(stakes / works * fresh, works, budget / 3) if fresh[r] and works[r] < budget
+        ]
+        if not picked:
             return
-        seen.update(plans.items())
-        search.extend(surround, plans, works[list(plans)].sum(), clock)
-        budget -= works[list(plans)].sum() / max(1, search.levels(choice).max() / _HEAVY)
+        seen.update((r, choice[r]) for r in picked)
+        search.extend(surround, {r: int(choice[r]) for r in picked}, works[picked].sum(), clock)
+        budget -= works[picked].sum()
         search.choose(3)
         if search.cost == before:
             return

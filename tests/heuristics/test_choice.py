@@ -46,7 +46,7 @@ def test_the_best_of_all_choices_is_found(seed, resources, groups, tightness):
 
 
 def test_many_resources_come_close_to_the_lp():
-    """scipy solves the whole LP. It mixes columns in at most three resources, so whole ones cost little more."""
+    """scipy solves the whole LP. It mixes columns in at most three resources, so rounding costs little."""
     rng, resources = np.random.default_rng(0), 5 * BEAM_RESOURCES
     costs, waits, table = random_table(rng, resources, 8, 3)
     aim = np.full(3, 0.35 * resources)

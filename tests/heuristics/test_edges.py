@@ -58,6 +58,6 @@ def test_the_least_stock_is_kept(method):
 
 @pytest.mark.parametrize(("lead_time", "lent"), [(1, 2), (0, 1)])
 def test_units_that_gain_nothing_alone_do_not_stall_the_search(method, lead_time, lent):
-    """M lends only past its hold-back of 3. The wait 0.1 + 0.9·B(lent, 0.5) is 0.4 for one and 0.17 for two."""
+    """M lends only past its hold-back of 3. The wait, 0.1 + 0.9·B(lent, 0.5), is 0.4 and then 0.17."""
     records = borrower(lead_time=lead_time, min_hold_back=3, max_hold_back=4)
     assert stock_of(method, records, "M") == 3 + lent
