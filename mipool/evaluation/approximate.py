@@ -6,7 +6,7 @@ This module cuts the resource down to the sites and levels that matter. `product
 import numpy as np
 
 from mipool.evaluation.overflow import poisson_overflow
-from mipool.evaluation.product_form import fit, normalise
+from mipool.evaluation.product_form import Form, fit, normalise
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 from mipool.running.kernel import kernel
@@ -31,7 +31,7 @@ def approximate(
     for d in range(len(site)):
         levels, all_held, widest = levels + width[d], all_held + held[d], max(widest, width[d])
         overflows |= whole[site[d]] > own[site[d]] * (1 + 1e-12)
-    # Above the units held back, the stride counts the two kinds apart. A third of that does as well.
+    # A stride above the number of held-back units counts them apart; a third of that does as well.
     stride, work = min(all_held + 1, max(4, all_held // 3 + 2)), float(len(rate)) * levels * levels
     if stride * (work + float(levels) * stride * stride) > _MAX_WORK / 2:
         stride = 1
@@ -47,7 +47,8 @@ def approximate(
                 refill[d, k], power[d, k] = (out - k) / lead_time[w], k + (stride - 1) * max(0, k - held[d])
             _start(phi, d, width[d], out, held[d], own[w], lent[w] + 1e-3 * whole[w])
         asks, path, cut, step = _paths(home, length, order, hold_back, floor, site, width)
-        _correct(reach, length, step, fit(rate, asks, path, cut, width, power, stride, refill, own_rate, phi))
+        fitted = fit(Form(rate, asks, path, cut, width, power, stride, refill, own_rate), phi)
+        _correct(reach, fitted, rate, length, asks, step)
     for s in range(len(rate)):
         for p in range(length[s]):
             reach[s, p] -= reach[s, p + 1]
@@ -55,21 +56,25 @@ def approximate(
 
 
 @kernel
-def _correct(reach: Floats, length: Ints, step: Ints, fitted: Floats) -> None:
+def _correct(reach: Floats, fitted: Floats, rate: Floats, length: Ints, asks: Ints, step: Ints) -> None:
     """Replace the Poisson overflow's ``reach`` by the fit's, and go a little further the same way.
 
-    The fit ties all sites together alike, but neighbours run out together more often than that. What
-    it misses was measured to be about half of what it finds, falling to nothing as a stream has asked
-    every site. Two sites have no other neighbours. The Poisson overflow is itself optimistic, so a fit
-    far below it has failed.
+    The fit ties all sites together alike, but neighbours run out together more often than that. Against
+    chains and simulations, it misses about half of what it finds. That falls to nothing once a stream
+    has asked every site, and grows where streams ask few of them. Two sites have no other neighbours.
     """
-    sites = fitted.shape[1] - 1
-    for s in range(len(length)):
+    sites, demand, asked_for = fitted.shape[1] - 1, 1e-300, 0.0
+    for s in range(len(rate)):
+        demand, asked_for = demand + rate[s], asked_for + rate[s] * asks[s]
+    for s in range(len(rate)):
+        sparseness = (sites / max(asks[s], asked_for / demand, 1.0)) ** 1.25 if sites > 2 else 0.0
         for p in range(length[s]):
             further, asked = reach[s, p + 1], step[s, p]
             if asked >= 0 and fitted[s, asked] >= 0:  # else the share is too small for the fit to hold
-                found = min(max(fitted[s, asked] / max(further, 1e-300), 1.0), 3.0) if sites > 2 else 1.0
-                further = max(fitted[s, asked] * found ** (0.5 * (1 - asked / sites)), further / 2)
+                found = min(max(fitted[s, asked] / max(further, 1e-300), 1.0), 3.0)
+                missed = min(sparseness * (found ** (0.5 * (1 - asked / sites)) - 1), 3.0)
+                # The Poisson overflow is itself optimistic, so a fit far below it has failed.
+                further = max(fitted[s, asked] * (1 + missed), further / 2)
             reach[s, p + 1] = min(reach[s, p], further)
 
 

@@ -66,16 +66,14 @@ class Checker:
             return replace(
                 guess, feasible=False, violations=(*guess.violations, "no time was left to check it")
             )
-        return self._verdict(survey, margin)
+        return self._verdict(plan, survey, margin)
 
-    def survey(
-        self, stock: Ints, hold_back: Ints, run: Run, effort: float = 1.0, previous: Survey | None = None
-    ) -> Survey:
+    def survey(self, stock: Ints, hold_back: Ints, run: Run, effort: float = 1.0) -> Survey:
         """Estimates to steer by, which spend none of the run's confidence. May raise `OutOfTime`."""
         self._surveys += 1
         plan = self._subject(stock, hold_back, run, effort)
         sampler = Sampler((run.seed, 2, run.ledger.checks, self._surveys), run.spread, run.clock)
-        *_, last = looks(plan, sampler, effort * usual_failures(self._instance), previous)
+        *_, last = looks(plan, sampler, effort * usual_failures(self._instance))
         return last
 
     def margin(self, survey: Survey, run: Run, effort: float = 1.0) -> Floats:
@@ -110,9 +108,9 @@ class Checker:
                 known[len(keys)] = shares
         return Subject(instance, stock, hold_back, known)
 
-    def _verdict(self, survey: Survey, margin: Floats) -> Evaluation:
+    def _verdict(self, plan: Subject, survey: Survey, margin: Floats) -> Evaluation:
         source: Evaluator = "simulated" if survey.estimates else "exact"
-        priced = summarise(self._instance, survey.stock, survey.hold_back, survey.shares, source)
+        priced = summarise(self._instance, plan.stock, plan.hold_back, survey.shares, source)
         if not survey.estimates:
             return priced
         widths = dict(zip(priced.waiting_time, margin.tolist(), strict=True))

@@ -19,16 +19,13 @@ from mipool.running.clock import OutOfTime
 _SECTIONS, _LONGEST_SECTION = 24, 4e6  # the fewest, and in failures
 
 
-def looks(
-    plan: Subject, sampler: Sampler, failures: float, previous: Survey | None = None
-) -> Iterator[Survey]:
-    """A pilot and then the full run, which share no random numbers; or just the exact answer.
+def looks(plan: Subject, sampler: Sampler, failures: float) -> Iterator[Survey]:
+    """A pilot and then the full run, with random numbers of its own; or just the exact answer.
 
-    ``previous`` lends its estimates of the independent resources that have not changed, and sets the
-    precision of the rest. Raises `OutOfTime` if even the pilot does not fit.
+    Raises `OutOfTime` if even the pilot does not fit.
     """
     if len(plan.known) == len(plan.stock):
-        yield plan.survey([plan.known[r] for r in range(len(plan.stock))], {}, failures, True)
+        yield plan.survey([plan.known[r] for r in range(len(plan.stock))], (), failures, True)
     elif plan.instance.dispatch == "with_part":
         pilot = sampler.pilot(failures)
         yield _sections(plan, sampler, pilot)
@@ -36,38 +33,28 @@ def looks(
             with suppress(OutOfTime):
                 yield _sections(plan, sampler, length)
     else:
-        yield from _independent(plan, sampler, failures, previous)
+        yield from _independent(plan, sampler, failures)
 
 
-def _independent(
-    plan: Subject, sampler: Sampler, failures: float, previous: Survey | None
-) -> Iterator[Survey]:
-    resources, kept, wanted = plan.instance.resources, {}, failures
+def _independent(plan: Subject, sampler: Sampler, failures: float) -> Iterator[Survey]:
+    """Under ``separate`` each resource is simulated on its own, and their variances add."""
+    resources = plan.instance.resources
     todo = [r for r in range(len(resources)) if r not in plan.known]
-    if previous and (before := previous.estimates) and previous.settled:
-        same = ((previous.stock == plan.stock) & (previous.hold_back == plan.hold_back)).all(axis=1)
-        kept = {r: before[r] for r in todo if same[r] and r in before}
-        failures, usual = previous.failures, previous.failures / len(todo)
-        todo = [r for r in todo if r not in kept]
-        wanted = sum(before[r].failures if r in before else usual for r in todo)
     cells = [_cell(plan, r, resources[r]) for r in todo]
 
-    def survey(found: Sequence[Estimate], portion: float) -> Survey:
-        estimates = kept | dict(zip(todo, found, strict=True))
-        shares = [plan.known[r] if r in plan.known else estimates[r].shares for r in range(len(resources))]
-        return plan.survey(shares, estimates, portion * failures, all(cell.settles for cell in cells))
+    def survey(found: Sequence[Estimate], length: float) -> Survey:
+        shares = plan.known | {r: e.shares for r, e in zip(todo, found, strict=True)}
+        settled = all(cell.settles for cell in cells)
+        return plan.survey([shares[r] for r in range(len(resources))], found, length, settled)
 
-    if not cells:
-        yield survey([], 1.0)
-        return
-    pilot = sampler.pilot(wanted)
+    pilot = sampler.pilot(failures)
     pilots = [e for e in sampler.estimates(cells, by_demand(cells, pilot)) if e]
     if len(pilots) < len(cells):
         raise OutOfTime
-    yield survey(pilots, pilot / wanted)
-    if (length := sampler.affordable(wanted)) > pilot:
+    yield survey(pilots, pilot)
+    if (length := sampler.affordable(failures)) > pilot:
         found = sampler.estimates(cells, by_variance(cells, pilots, plan.instance.targets, length))
-        yield survey([e or first for e, first in zip(found, pilots, strict=True)], length / wanted)
+        yield survey([e or first for e, first in zip(found, pilots, strict=True)], length)
 
 
 def _sections(plan: Subject, sampler: Sampler, failures: float) -> Survey:
@@ -98,7 +85,7 @@ def _sections(plan: Subject, sampler: Sampler, failures: float) -> Survey:
     )
     means = [np.mean(shares, axis=0) for shares in zip(*sections, strict=True)]
     settled = all(cell.settles for cell in (*cells.values(), *crews))
-    return plan.survey(means, {len(parts): whole}, failures, settled)
+    return plan.survey(means, [whole], failures, settled)
 
 
 def _once_each(sampler: Sampler, cells: list[Cell], lengths: Floats) -> list[Sample]:

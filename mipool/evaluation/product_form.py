@@ -4,15 +4,12 @@ The law of the sites' levels x is taken as  g(total) · Π φ_w(x_w).  The facto
 balances, as it does in the true chain, at every level of each site and at every total. A held-back
 unit adds 1 to the total and one that may be lent adds ``stride``, so that g can tell them apart.
 
-Site w has the levels ``0 .. width[w] - 1``, and level k adds ``power[w, k]``. Stream s asks the first
-``asks[s]`` sites of the permutation ``path[s]``, and the p-th of them refuses below level ``cut[s, p]``.
-
 Each φ is a polynomial in the total, so every probability is a sum over a product of them. Of ``rows``,
 the first hold g with the later sites summed out, the next the products of the first w factors, and
 the last two take turns to hold a running product.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,24 +24,24 @@ _SHORTEST_STEP = 0.15
 _TOLERANCE = 5e-3  # of a round's change in each probability, relative to it
 
 
-@kernel
-def fit(
-    rate: Floats,
-    asks: Ints,
-    path: Ints,
-    cut: Ints,
-    width: Ints,
-    power: Ints,
-    stride: int,
-    refill: Floats,
-    own: Floats,
-    phi: Floats,
-) -> Floats:
-    """``reach[s, p]``, how often the first p sites all refuse stream s.
+class Form(NamedTuple):
+    """Site w has the levels ``0 .. width[w] - 1``."""
 
-    ``refill[w, k]`` is the rate at which units arrive, and ``own[w]`` the demand that may take held-back
-    ones. ``phi`` holds the start.
-    """
+    rate: Floats  # [stream]
+    asks: Ints  # [stream] how many sites of its path it asks
+    path: Ints  # [stream, step] all the sites, those that it asks first
+    cut: Ints  # [stream, step] that site refuses below this level
+    width: Ints  # [site]
+    power: Ints  # [site, level] what it adds to the total
+    stride: int
+    refill: Floats  # [site, level] the rate at which units arrive
+    own: Floats  # [site] the demand that may take held-back units
+
+
+@kernel
+def fit(form: Form, phi: Floats) -> Floats:
+    """``reach[s, p]``, how often the first p sites all refuse stream s. ``phi`` holds the start."""
+    path, width, power, stride, refill = form.path, form.width, form.power, form.stride, form.refill
     streams, sites = path.shape
     totals = _ONE
     for w in range(sites):
@@ -53,10 +50,10 @@ def fit(
     rest, taken, reach = np.zeros(phi.shape), np.zeros(phi.shape), np.zeros((streams, sites + 1))
     balanced, miss, step = np.zeros(phi.shape), np.zeros(phi.shape), 1.0
     for _ in range(_ROUNDS):
-        _additive_rates(rates, rows, width, power, stride, refill, own, phi, taken)
-        _issue_rates(rates, rows, rate, asks, path, cut, width, power, stride, phi)
+        _additive_rates(form, phi, rows, rates, taken)
+        _issue_rates(form, phi, rows, rates)
         balance(rows[sites], rows[2 * sites + 1], totals, rates, stride)
-        if _route(reach, rest, taken, rows, rate, asks, path, cut, width, power, phi):
+        if _route(form, phi, rows, reach, rest, taken):
             break
         for w in range(sites):
             for k in range(width[w]):
@@ -99,18 +96,9 @@ def normalise(phi: Floats, w: int, terms: int) -> None:
 
 
 @kernel
-def _additive_rates(
-    rates: Floats,
-    rows: Floats,
-    width: Ints,
-    power: Ints,
-    stride: int,
-    refill: Floats,
-    own: Floats,
-    phi: Floats,
-    term: Floats,
-) -> None:
+def _additive_rates(form: Form, phi: Floats, rows: Floats, rates: Floats, term: Floats) -> None:
     """The moves of the total that are sums over sites: both refills, and the issue of a held-back unit."""
+    width, power, stride, refill, own = form[4:]
     sites, totals = len(phi), len(rates)
     spare, products, turn = sites, sites + 1, 2 * sites + 2
     rows[products, 0], size = 1.0, _ONE
@@ -139,19 +127,9 @@ def _additive_rates(
 
 
 @kernel
-def _issue_rates(
-    rates: Floats,
-    rows: Floats,
-    rate: Floats,
-    asks: Ints,
-    path: Ints,
-    cut: Ints,
-    width: Ints,
-    power: Ints,
-    stride: int,
-    phi: Floats,
-) -> None:
+def _issue_rates(form: Form, phi: Floats, rows: Floats, rates: Floats) -> None:
     """The demand that is neither refused everywhere nor served from a hold-back takes any other unit."""
+    rate, asks, path, cut, width, power, stride = form[:7]
     sites = len(phi)
     turn, demand = 2 * sites + 2, 0.0
     for s in range(len(rate)):
@@ -170,23 +148,12 @@ def _issue_rates(
 
 
 @kernel
-def _route(
-    reach: Floats,
-    rest: Floats,
-    taken: Floats,
-    rows: Floats,
-    rate: Floats,
-    asks: Ints,
-    path: Ints,
-    cut: Ints,
-    width: Ints,
-    power: Ints,
-    phi: Floats,
-) -> bool:
+def _route(form: Form, phi: Floats, rows: Floats, reach: Floats, rest: Floats, taken: Floats) -> bool:
     """Send the streams down their orders, and say whether ``reach`` has settled.
 
     With site w at level k, ``rest`` is the weight of the other sites and ``taken`` that times w's demand.
     """
+    rate, asks, path, cut, width, power = form[:6]
     sites, totals = len(phi), rows.shape[1]
     turn, size, settled = 2 * sites + 2, totals, True
     for w in range(sites - 1, -1, -1):

@@ -13,33 +13,22 @@ from mipool.problem.instance import Instance
 
 @dataclass(frozen=True)
 class Survey:
-    """Under ``with_part`` a part's row holds its share of the wait for the later of part and worker,
-    and the workers' row holds no wait and all of the variance."""
+    """Under ``with_part`` a part's row holds its share of the wait for the later of part and worker."""
 
-    stock: Ints
-    hold_back: Ints
     shares: Sequence[Floats]
     cost: Floats  # [resource]
     wait: Floats  # [resource, group]
     exact: np.ndarray  # [resource]
-    estimates: dict[int, Estimate]  # by resource; they are independent
-    failures: float  # the length of a survey that is this precise
+    estimates: Sequence[Estimate]  # independent of one another, and none if all is exact
+    failures: float  # the length of the simulation
     settled: bool  # whether every warm-up was long enough
-
-    @property
-    def variance(self) -> Floats:
-        """[resource, group]."""
-        variance = np.zeros_like(self.wait)
-        for r, found in self.estimates.items():
-            variance[r] = found.variance[: variance.shape[1]]
-        return variance
 
     def half_widths(self, tail: float) -> tuple[Floats, float]:
         """Of the waits and of the cost: each errs by more on one side with probability ``tail``."""
         groups = self.wait.shape[1]
         if not self.estimates:
             return np.zeros(groups), 0.0
-        widths = half_widths(list(self.estimates.values()), tail)
+        widths = half_widths(self.estimates, tail)
         return widths[:groups], float(widths[-1])
 
 
@@ -53,11 +42,10 @@ class Subject:
     known: dict[int, Floats]
 
     def survey(
-        self, shares: Sequence[Floats], estimates: dict[int, Estimate], failures: float, settled: bool
+        self, shares: Sequence[Floats], estimates: Sequence[Estimate], failures: float, settled: bool
     ) -> Survey:
         exact = np.array([r in self.known for r in range(len(shares))])
-        levels = self.stock.copy(), self.hold_back.copy()
-        return Survey(*levels, shares, *self.rows(shares), exact, estimates, failures, settled)
+        return Survey(shares, *self.rows(shares), exact, estimates, failures, settled)
 
     def rows(self, shares: Sequence[Floats]) -> tuple[Floats, Floats]:
         """`Survey`'s cost and wait."""

@@ -1,10 +1,11 @@
-"""The approximation's error in each group's wait, against the exact chain, on plans near their targets.
+"""The approximation's error in each group's wait, on plans near their targets.
 
 python -m tests.benchmarks.approximation [--networks 200] [--first-seed 5000]
 """
 
 import argparse
 import time
+from itertools import count, islice
 
 import numpy as np
 
@@ -17,14 +18,27 @@ from mipool.running.run import Run
 from mipool.running.spread import Threads
 
 
-def network_and_plan(seed):
-    """Two to six locals, always pooled, and few parts so that their errors cannot average out."""
-    locals = 2 + seed % 5
-    pooling = "complete" if seed % 3 == 0 else "partial"
-    instance = mipool.generate(seed, locals=locals, parts=1 + seed % 4, pooling=pooling, workers=seed % 7 < 3)
-    run = Run(spread=Threads(1))
-    run_heuristic("greedy", instance, run)
+def planned(instance):
+    """The instance with its greedy plan, which was chosen by the approximation and so leans on its errors."""
+    run_heuristic("greedy", instance, run := Run(spread=Threads(1)))
     return instance, run.ledger.best.plan
+
+
+def solved(first_seed):
+    """Two to six locals, always pooled, and few parts so that their errors cannot average out."""
+    for seed in count(first_seed):
+        pooling = "complete" if seed % 3 == 0 else "partial"
+        sizes = {"locals": 2 + seed % 5, "parts": 1 + seed % 4, "workers": seed % 7 < 3}
+        instance, plan = planned(mipool.generate(seed, pooling=pooling, **sizes))
+        yield instance, plan, mipool.evaluate(instance, plan, "exact").waiting_time
+
+
+def simulated(first_seed):
+    for seed in count(first_seed):
+        instance, plan = planned(
+            mipool.generate(seed, locals=10 * (1 + seed % 3), parts=5, pooling="partial")
+        )
+        yield instance, plan, mipool.simulate(instance, plan, failures=10_000_000).waiting_time
 
 
 def textbook_shares(r, stock, hold_back):
@@ -32,14 +46,19 @@ def textbook_shares(r, stock, hold_back):
     return -np.diff(reach, append=0.0)
 
 
-def waits(instance, plan, shares_of):
-    """Each group's wait, and the seconds that one resource took."""
-    levels = list(zip(instance.resources, *to_levels(instance, plan), strict=True))
-    began = time.process_time()
-    shares = [shares_of(*each) for each in levels]
-    seconds = (time.process_time() - began) / len(levels)
-    columns = [r.column(s, h, f, "approximate") for (r, s, h), f in zip(levels, shares, strict=True)]
-    return sum(column.wait for column in columns), seconds
+def report(name, cases, shares_of):
+    errors, seconds = [], []
+    for instance, plan, truth in cases:
+        levels = list(zip(instance.resources, *to_levels(instance, plan), strict=True))
+        began = time.process_time()
+        shares = [shares_of(*each) for each in levels]
+        seconds.append((time.process_time() - began) / len(levels))
+        wait = sum(r.column(s, h, f, "approximate").wait for (r, s, h), f in zip(levels, shares, strict=True))
+        errors += [found / true - 1 for found, true in zip(wait, truth.values(), strict=True) if true > 0]
+    figures = (
+        f"{np.abs(errors).mean():.2%} | {np.mean(errors):+.2%} | {min(errors):+.0%} to {max(errors):+.0%}"
+    )
+    print(f"| {name} | {figures} | {1e6 * np.median(seconds):.0f} µs |")
 
 
 def main():
@@ -48,32 +67,15 @@ def main():
     parser.add_argument("--first-seed", type=int, default=5000)
     arguments = parser.parse_args()
 
-    methods = {"mipool": approximate_shares, "Poisson overflow": textbook_shares}
-    errors, seconds, nearness = {name: [] for name in methods}, {name: [] for name in methods}, []
-    seed, skipped = arguments.first_seed, 0
-    while len(nearness) < arguments.networks:
-        instance, plan = network_and_plan(seed)
-        seed += 1
-        priced = mipool.evaluate(instance, plan)
-        if priced.evaluation != "exact":
-            skipped += 1
-            continue
-        exact = np.array(list(priced.waiting_time.values()))
-        nearness.append((exact / instance.targets).max())
-        for name, shares_of in methods.items():
-            wait, each = waits(instance, plan, shares_of)
-            errors[name] += list(100 * (wait[exact > 0] / exact[exact > 0] - 1))
-            seconds[name].append(each)
-
-    print("| Approximation | Mean absolute error | Mean error | Lowest | Highest | Median time a resource |")
+    print("| Networks | Method | Mean absolute error | Mean error | Range | Median time a resource |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for name, e in errors.items():
-        figures = f"{np.abs(e).mean():.2f}% | {np.mean(e):+.2f}% | {min(e):+.1f}% | {max(e):+.1f}%"
-        print(f"| {name} | {figures} | {1e6 * np.median(seconds[name]):.0f} µs |")
-    print(
-        f"\n{len(nearness)} networks, {len(e)} groups; {skipped} more had a chain too large to solve. "
-        f"The tightest group is at {np.median(nearness):.0%} of its target in the median network."
-    )
+    for name, source, number in (
+        ("2 to 6 locals, against the chain", solved, arguments.networks),
+        ("10 to 30 locals, against simulation", simulated, arguments.networks // 10),
+    ):
+        cases = list(islice(source(arguments.first_seed), number))
+        report(f"{number} with {name} | mipool", cases, approximate_shares)
+        report("the same | Poisson overflow", cases, textbook_shares)
 
 
 if __name__ == "__main__":

@@ -11,9 +11,7 @@ import warnings
 import numpy as np
 
 import mipool
-from mipool.heuristics.methods import run_heuristic
-from mipool.running.run import Run
-from mipool.running.spread import Threads
+from tests.benchmarks.approximation import planned
 from tests.support.networks import random_network, random_plan
 from tests.support.results import REFERENCE
 
@@ -53,12 +51,6 @@ def speed(name, instance, plan):
     print(f"| {name} | {length} | {rate:.0f} million | {widest:.2%} |")
 
 
-def planned(instances):
-    for instance in instances:
-        run_heuristic("greedy", instance, run := Run(spread=Threads(1)))
-        yield instance, run.ledger.best.plan
-
-
 def decomposition(name, cases):
     waits, costs = [], []
     for instance, plan in cases:
@@ -95,9 +87,9 @@ def main():
     print("\n| `with_part` | Mean error of the wait | Range | Mean error of the cost |")
     print("| --- | --- | --- | --- |")
     for name in "case-study", "case-study-light":
-        decomposition(f"`{name}`", planned([mipool.read(name).replace(dispatch="with_part")]))
+        decomposition(f"`{name}`", [planned(mipool.read(name).replace(dispatch="with_part"))])
     decomposition(
-        "40 generated instances", planned(mipool.generate(seed, with_part=True) for seed in range(40))
+        "40 generated instances", (planned(mipool.generate(seed, with_part=True)) for seed in range(40))
     )
 
 

@@ -9,7 +9,7 @@ import mipool
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import exact_shares
 from mipool.evaluation.overflow import refusals
-from mipool.problem.plan import as_plan, to_levels
+from mipool.problem.plan import as_plan, from_levels, to_levels
 from tests.support import brute_force
 from tests.support.networks import random_network, random_plan
 from tests.support.small_networks import erlang_b, ring, ring_plan
@@ -83,6 +83,19 @@ def test_lopsided_stock_with_hold_backs_settles():
     plan = ring_plan([31, 2, 4, 48, 30, 41, 19, 2, 24], [2, 1, 0, 2, 2, 2, 1, 2, 0])
     simulated = mipool.simulate(instance, plan, failures=1_000_000, jobs=1).waiting_time
     assert mipool.evaluate(instance, plan, "approximate").waiting_time == pytest.approx(simulated, rel=0.15)
+
+
+def test_a_large_sparse_network_is_not_far_from_the_simulator():
+    """Each of 30 locals asks 4 others. The fit alone, which ties all 30 alike, is 10% too optimistic."""
+    instance = mipool.generate(1, locals=30, parts=12, workers=False, pooling="complete")
+    stock = np.zeros((12, len(instance.network.sites)), np.int64)
+    for levels, part in zip(stock, instance.resources, strict=True):
+        load = part.rate * part.lead_time[part.home]
+        levels[part.home] = load + np.sqrt(load) + 0.7
+    plan = from_levels(instance, stock, 0 * stock)
+    simulated = mipool.simulate(instance, plan, failures=3_000_000, jobs=1).waiting_time
+    found = mipool.evaluate(instance, plan, "approximate").waiting_time
+    assert np.mean([found[group] / wait for group, wait in simulated.items()]) == pytest.approx(1, abs=0.04)
 
 
 def test_irregular_networks_are_close_to_brute_force_and_not_optimistic():
