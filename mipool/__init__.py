@@ -10,6 +10,11 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `mipool --help` does not wait for numba and Pyomo.
 _HOMES = {
+    "Column": "problem.resource",
+    "ColumnSet": "solving.columns",
+    "columns": "solving.columns",
+    "export": "solving.export",
+    "shares": "solving.columns",
     "Bounds": "solving.bound",
     "bound": "solving.bound",
     "solve": "solving.solve",

@@ -35,10 +35,10 @@ class Floor:
         return max(0.0, self.aim - self.value)
 
 
-def lagrangian(values: list[float], prices: Floats, targets: Floats) -> float:
+def lagrangian(values: Floats, prices: Floats, targets: Floats) -> float:
     """Σ floors − prices · targets, less what rounding can have added."""
     total, allowed = float(np.sum(values)), float(prices @ targets) * (1 + TARGET_TOLERANCE)
-    return max(0.0, total - allowed - 1e-11 * (abs(total) + allowed))
+    return total - allowed - 1e-11 * (abs(total) + allowed)
 
 
 def erlang_floor(scope: Scope, prices: Floats) -> Floor:

@@ -60,7 +60,7 @@ class Ladder:
         tried = self.within_reach(effort)
         if tried:
             self._prove(effort)
-        if not tried or (self.proof and self.proof.effort > 0):
+        if self.floors and not self.run.done() and (not self.proof or self.proof.effort > 0):
             closed = self._search(self.proof.effort if self.proof else effort)
             if closed and not tried:
                 self._prove(effort / 2)
@@ -141,8 +141,8 @@ class Ladder:
 
     def _take(self, floors: list[Floor], rung: str) -> None:
         self.floors = floors
-        bound = lagrangian([floor.value for floor in floors], self.prices, self.instance.targets)
-        self.run.ledger.raise_bound(bound, rung)
+        bound = lagrangian(np.array([floor.value for floor in floors]), self.prices, self.instance.targets)
+        self.run.ledger.raise_bound(max(0.0, bound), rung)
 
 
 def _aim(task: tuple[Floor, tuple[Ints, Ints] | None], clock: Clock) -> Floor:

@@ -3,19 +3,21 @@
 docs/proofs.md, "From prices to a proof", has the argument.
 """
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_column
 from mipool.evaluation.plans import evaluate_exactly
-from mipool.exact.candidates import MOST_STATES, Candidates, find_candidates
-from mipool.exact.floors import Floor, erlang_floor, lagrangian, lending_floor
+from mipool.exact.candidates import MOST_STATES
+from mipool.exact.floors import lagrangian
 from mipool.exact.generation import Pool, generate, least_priced, solve_master
-from mipool.exact.pricing import Search, list_columns
+from mipool.exact.listing import Round, list_round
 from mipool.exact.scope import Scope
 from mipool.exact.selection import select, useful
+from mipool.exact.sieve import sift
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import Instance
 from mipool.problem.plan import to_levels
@@ -23,14 +25,12 @@ from mipool.problem.resource import Column
 from mipool.running.clock import Clock, OutOfTime
 from mipool.running.run import Run
 
-_SHARD_WORK = 3e8  # a longer search is split, so that one large resource keeps every core busy
 _CHEAP = 2e8  # a listing that may as well be repeated for better prices
-_NODE_WORK = 300.0  # of the MILP, for each node and column
 
 
 @dataclass(frozen=True)
 class Cover:
-    """Every plan that costs less than ``below`` is matched or beaten by one made of ``lists``."""
+    """Every feasible plan that costs less than ``below`` is matched or beaten by one made of ``lists``."""
 
     lists: list[list[Column]]
     below: float
@@ -46,7 +46,9 @@ class Proof:
         self.pools: list[Pool] = [{} for _ in scopes]
         self.incumbent: list[Column] | None = None
         self.cover: Cover | None = None
-        self.dearest = sum(_dearest(scope) for scope in scopes) * (1 + 1e-6) or 1.0  # above any plan in scope
+        # The incumbent's cost. Until there is one, more than any plan in scope: a bound that high
+        # proves that there is none.
+        self.ceiling = sum(_dearest(scope) for scope in scopes) * (1 + 1e-6) or 1.0
 
     def start_from(self, levels: list[tuple[Ints, Ints]]) -> bool:
         """Seed the pools with these levels and the best plan's. False if their chains are too large."""
@@ -54,141 +56,115 @@ class Proof:
         seeds = [[scope.widen(*scope.narrow(*own)) for scope, own in zip(self.scopes, levels, strict=True)]]
         if best:
             seeds.append(list(zip(*to_levels(self.instance, best.plan), strict=True)))
-        try:
+        with suppress(ChainTooLarge, OutOfTime):
             for seed in seeds:
                 tasks = list(zip(self.scopes, seed, self.pools, strict=True))
                 columns = self.run.spread(partial(_seed_column, clock=self.run.clock), tasks)
                 for pool, column in zip(self.pools, columns, strict=True):
                     pool[column.key] = column
                 self._offer(columns)
-        except (ChainTooLarge, OutOfTime):
-            pass
         return all(self.pools)
 
     def close(self) -> None:
-        most, reach = max(30, 6000 // len(self.scopes)), 0.02
+        """Each pass lists more columns, further out. A poor incumbent thus improves before it costs much."""
+        most, reach = max(100, 6000 // len(self.scopes)), 0.02
         while not self.run.done() and self.effort > 0:
-            self.run.ledger.begin("column generation")
-            scale = self._cost_scale()
-            self.prices = self.run.ledger.prices = generate(
-                self.scopes, self.pools, self.instance.targets, self.prices, scale, self.run
-            )
-            aims = [least_priced(pool, self.prices) for pool in self.pools]
-            estimate = sum(aims) - self.prices @ self.instance.targets
-            # A little more than the gap, as the listing may find columns below the aims.
-            margin = 1.1 * max(0.0, min(self._ceiling() - estimate, reach * scale)) + 1e-7 * scale
-
-            self.run.ledger.begin("listing columns")
-            before = self.effort
-            levels, blocked = self._list(aims, margin, most)
-            floors = [
-                min(level, least_priced(pool, self.prices))
-                for level, pool in zip(levels, self.pools, strict=True)
-            ]
-            bound = lagrangian(floors, self.prices, self.instance.targets)
-            self.run.ledger.raise_bound(bound, "lp")
-            if before - self.effort < _CHEAP and sum(floors) < sum(aims) - 1e-8 * scale and not blocked:
-                if self._reprice_pays(bound, scale):
-                    continue
-            self._select(floors, levels, sum(floors) - self.prices @ self.instance.targets, bound)
-            if blocked:
+            listed = self._price(most, reach)
+            self._choose(listed)
+            if listed.blocked:
                 return
             most, reach = 4 * most, 3 * reach
-            self.effort -= 1e6
 
-    def _reprice_pays(self, bound: float, scale: float) -> bool:
-        self.effort -= 1e6
-        self.repricings = getattr(self, "repricings", 0) + 1
-        return (
-            self.repricings <= 10
-            and solve_master(self.pools, self.instance.targets, scale).value > bound + 1e-7 * scale
+    def _price(self, most: int, reach: float) -> Round:
+        """Find the LP's prices, and list the columns that are near the least at them."""
+        ledger, targets = self.run.ledger, self.instance.targets
+        for _ in range(10):
+            ledger.begin("column generation")
+            scale = self._cost_scale()
+            self.prices = ledger.prices = generate(
+                self.scopes, self.pools, targets, self.prices, scale, self.run
+            )
+            estimate = sum(least_priced(pool, self.prices) for pool in self.pools) - self.prices @ targets
+            # A little more than the gap, as the listing may find columns that local search missed.
+            margin = 1.1 * max(0.0, min(self.ceiling - estimate, reach * scale)) + 1e-7 * scale
+
+            ledger.begin("listing columns")
+            listed = list_round(self.scopes, self.pools, self.prices, margin, most, self.effort, self.run)
+            self.effort -= listed.work
+            bound = lagrangian(listed.floors, self.prices, targets)
+            ledger.raise_bound(min(max(0.0, bound), self.ceiling), "lp")
+            if listed.work > _CHEAP or listed.blocked or self.run.done() or self.effort <= 0:
+                break
+            if bound >= min(estimate, solve_master(self.pools, targets, scale).value) - 1e-7 * scale:
+                break
+        return listed
+
+    def _choose(self, listed: Round) -> None:
+        """Take the best plan among the listed columns, and the bound that follows."""
+        ledger = self.run.ledger
+        least = lagrangian(listed.floors, self.prices, self.instance.targets)
+        lists = [
+            useful(
+                [c for c in pool.values() if c.priced(self.prices) - floor <= self.ceiling - least],
+                self.instance,
+            )
+            for pool, floor in zip(self.pools, listed.floors, strict=True)
+        ]
+        self.cover = Cover(lists, min(least + float(np.min(listed.levels - listed.floors)), self.ceiling))
+        ledger.begin("MILP")
+        # The sieve is far quicker on most instances, but not all, so the two take turns.
+        turn, finished = 5e8, least >= self.ceiling
+        self._report(None, least)
+        while not (finished or self.run.done()):
+            finished = self._sift(lists, turn) or self._solve_milp(lists, turn) or self.effort <= 0
+            turn *= 4
+
+    def _sift(self, lists: list[list[Column]], effort: float) -> bool:
+        targets, clock, before = self.instance.targets, self.run.clock, self.incumbent
+        sifted = sift(lists, targets, self.prices, self.ceiling, 4 * effort, clock, self._report)
+        self.effort -= sifted.work
+        if sifted.finished and (plans := [plan for plan in (before, *sifted.plans) if plan]):
+            # No other column is in a cheaper plan, so the MILP over these is the MILP over all.
+            left = [list({column.key: column for column in own}.values()) for own in zip(*plans, strict=True)]
+            selection = select(self.instance, left, self.incumbent, Clock())
+            self._report(selection.columns, min(selection.bound, sifted.bound))
+        else:
+            self._report(None, sifted.bound)
+        return sifted.finished
+
+    def _solve_milp(self, lists: list[list[Column]], effort: float) -> bool:
+        if self.run.done():
+            return False
+        nodes = int(min(effort / (2e5 + 300 * sum(map(len, lists))), 2e9)) + 1
+        self.effort -= effort
+        selection = select(
+            self.instance, lists, self.incumbent, self.run.clock, nodes, partial(self._report, None)
         )
+        self._report(selection.columns, selection.bound)
+        return selection.finished
 
-    def _ceiling(self) -> float:
-        return sum(column.cost for column in self.incumbent) if self.incumbent else self.dearest
+    def _report(self, columns: list[Column] | None, bound: float) -> bool:
+        """Take a plan, and a bound on the choices among the lists. Returns whether to stop."""
+        ledger = self.run.ledger
+        if columns:
+            self._offer(columns)
+        if self.cover and (bound := min(bound, self.cover.below, self.ceiling)) > (ledger.lower_bound or 0.0):
+            ledger.raise_bound(bound, "milp")
+        if ledger.best is None and (ledger.lower_bound or 0.0) >= self.ceiling * (1 - 1e-8):
+            ledger.infeasible = True
+        return self.run.done()
 
     def _cost_scale(self) -> float:
         typical = sum(min(pool.values(), key=lambda c: c.priced(self.prices)).cost for pool in self.pools)
-        return (self._ceiling() if self.incumbent else typical) or self.dearest
-
-    def _list(self, aims: list[float], margin: float, most: int) -> tuple[list[float], bool]:
-        """Add the columns within the margin to the pools. Returns the level each is complete to."""
-        clock, prices = self.run.clock, self.prices
-        task = partial(_prepare, prices=prices, margin=margin, effort=self.effort, clock=clock)
-        prepared = self.run.spread(task, list(zip(self.scopes, aims, strict=True)))
-        forecasts = [float(found.work[-1:].sum()) if found else 0.0 for _, found in prepared]
-        searches = []
-        for r, (floor, found) in enumerate(prepared):
-            if found and floor.relaxation:
-                shards = int(np.clip(forecasts[r] // _SHARD_WORK, 1, 16))
-                effort = max(
-                    self.effort * max(forecasts[r] / (sum(forecasts) + 1), 1 / len(prepared)) / shards, 1e7
-                )
-                search = Search(
-                    floor.scope,
-                    floor.relaxation.priced,
-                    found,
-                    prices,
-                    margin,
-                    most,
-                    effort,
-                    self.pools[r],
-                    0,
-                    shards,
-                )
-                searches += [(r, replace(search, shard=shard)) for shard in range(shards)]
-        searches.sort(key=lambda entry: forecasts[entry[0]])
-        listings = self.run.spread(partial(list_columns, clock=clock), [search for _, search in searches])
-
-        levels = [np.inf] * len(prepared)
-        for (r, _), listing in zip(searches, listings, strict=True):
-            levels[r] = min(levels[r], max(listing.level, prepared[r][0].value))
-            self.pools[r].update((column.key, column) for column in listing.columns)
-            self.effort -= listing.work
-        return levels, any(listing.blocked for listing in listings)
-
-    def _select(self, floors: list[float], levels: list[float], raw: float, bound: float) -> None:
-        """Solve the MILP over the columns that are complete, and take its plan and bound."""
-        ledger = self.run.ledger
-        covered = min(level - floor for level, floor in zip(levels, floors, strict=True))
-        rounding = 1e-11 * sum(floors) + 1e-9 * float(self.prices @ self.instance.targets)
-        below = min(raw - rounding + covered, self._ceiling())
-        slack = self._ceiling() - raw + rounding
-        lists = [
-            useful([c for c in pool.values() if c.priced(self.prices) <= floor + slack], self.instance)
-            for pool, floor in zip(self.pools, floors, strict=True)
-        ]
-        self.cover = Cover(lists, below)
-        if bound < self._ceiling() and not self.run.done():
-            ledger.begin("MILP")
-            size = sum(map(len, lists)) + 100
-            nodes = int(np.clip(self.effort / (_NODE_WORK * size), 100, 2e9))
-
-            def on_bound(value: float) -> bool:
-                if value > (ledger.lower_bound or 0.0) * (1 + 1e-5):
-                    ledger.raise_bound(min(value, below), "milp")
-                gap = ledger.gap
-                return gap is not None and gap <= self.run.gap
-
-            selection = select(self.instance, lists, self.incumbent, self.run.clock, nodes, on_bound)
-            if selection.columns:
-                self._offer(selection.columns)
-            bound = max(bound, min(selection.bound, below))
-            ledger.raise_bound(min(bound, self._ceiling()), "milp")
-            if not selection.finished:
-                self.effort = 0.0
-        ledger.infeasible = ledger.best is None and bound >= self.dearest
+        return (self.ceiling if self.incumbent else typical) or self.ceiling or 1.0
 
     def _offer(self, columns: list[Column]) -> None:
         cost, wait = sum(column.cost for column in columns), np.sum([c.wait for c in columns], axis=0)
-        if self.instance.meets_targets(wait) and (self.incumbent is None or cost < self._ceiling()):
-            self.incumbent = columns
-            best = self.run.ledger.best
-            if best is None or best.evaluation != "exact" or cost < best.cost:
-                stock, hold_back = (
-                    np.array([c.stock for c in columns]),
-                    np.array([c.hold_back for c in columns]),
-                )
+        if self.instance.meets_targets(wait) and (self.incumbent is None or cost < self.ceiling):
+            self.incumbent, self.ceiling, best = columns, cost, self.run.ledger.best
+            if best is None or cost < best.cost_ceiling:
+                stock = np.array([column.stock for column in columns])
+                hold_back = np.array([column.hold_back for column in columns])
                 self.run.ledger.offer(evaluate_exactly(self.instance, stock, hold_back, Clock()))
 
 
@@ -204,17 +180,5 @@ def _seed_column(task: tuple[Scope, tuple[Ints, Ints], Pool], clock: Clock) -> C
     if chain_states(scope.resource, stock) > MOST_STATES:
         raise ChainTooLarge("too large for a proof")
     clock.check()
-    return pool.get(stock.tobytes() + hold_back.tobytes()) or exact_column(
-        scope.resource, stock, hold_back, clock
-    )
-
-
-def _prepare(
-    task: tuple[Scope, float], prices: Floats, margin: float, effort: float, clock: Clock
-) -> tuple[Floor, Candidates | None]:
-    scope, aim = task
-    floor = lending_floor(replace(erlang_floor(scope, prices), aim=aim), 30, clock, margin)
-    if floor.relaxation is None:
-        return floor, None
-    most = int(np.clip(effort / 5000, 1000, 2e6))
-    return floor, find_candidates(scope, floor.relaxation, aim + margin - scope.idle_cost, most, clock)
+    known = pool.get(stock.tobytes() + hold_back.tobytes())
+    return known or exact_column(scope.resource, stock, hold_back, clock)
