@@ -5,6 +5,7 @@ python -m tests.benchmarks.approximation [--networks 200] [--first-seed 5000]
 
 import argparse
 import time
+import timeit
 from itertools import count, islice
 
 import numpy as np
@@ -16,6 +17,7 @@ from mipool.heuristics.methods import run_heuristic
 from mipool.problem.plan import to_levels
 from mipool.running.run import Run
 from mipool.running.spread import Threads
+from tests.support.small_networks import ring
 
 
 def planned(instance):
@@ -47,18 +49,24 @@ def textbook_shares(r, stock, hold_back):
 
 
 def report(name, cases, shares_of):
-    errors, seconds = [], []
+    errors = []
     for instance, plan, truth in cases:
-        levels = list(zip(instance.resources, *to_levels(instance, plan), strict=True))
-        began = time.process_time()
-        shares = [shares_of(*each) for each in levels]
-        seconds.append((time.process_time() - began) / len(levels))
-        wait = sum(r.column(s, h, f, "approximate").wait for (r, s, h), f in zip(levels, shares, strict=True))
+        levels = zip(instance.resources, *to_levels(instance, plan), strict=True)
+        wait = sum(r.column(s, h, shares_of(r, s, h), "approximate").wait for r, s, h in levels)
         errors += [found / true - 1 for found, true in zip(wait, truth.values(), strict=True) if true > 0]
-    figures = (
-        f"{np.abs(errors).mean():.2%} | {np.mean(errors):+.2%} | {min(errors):+.0%} to {max(errors):+.0%}"
+    span = f"{min(errors):+.0%} to {max(errors):+.0%}"
+    print(f"| {name} | {np.abs(errors).mean():.2%} | {np.mean(errors):+.2%} | {span} |")
+
+
+def milliseconds(locals, load, hold_back):
+    """Of one call, on a fully connected ring whose stock is two standard deviations above its load."""
+    part = ring([load / locals] * locals, max_wait=1000).resources[0]
+    stock = np.full(locals, round((load + 2 * load**0.5) / locals) + hold_back)
+    timer = timeit.Timer(
+        lambda: approximate_shares(part, stock, 0 * stock + hold_back), timer=time.process_time
     )
-    print(f"| {name} | {figures} | {1e6 * np.median(seconds):.0f} µs |")
+    calls, seconds = timer.autorange()
+    return f"{1e3 * seconds / calls:.3g} ms"
 
 
 def main():
@@ -67,8 +75,8 @@ def main():
     parser.add_argument("--first-seed", type=int, default=5000)
     arguments = parser.parse_args()
 
-    print("| Networks | Method | Mean absolute error | Mean error | Range | Median time a resource |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print("| Networks | Method | Mean absolute error | Mean error | Range |")
+    print("| --- | --- | --- | --- | --- |")
     for name, source, number in (
         ("2 to 6 locals, against the chain", solved, arguments.networks),
         ("10 to 30 locals, against simulation", simulated, arguments.networks // 10),
@@ -76,6 +84,12 @@ def main():
         cases = list(islice(source(arguments.first_seed), number))
         report(f"{number} with {name} | mipool", cases, approximate_shares)
         report("the same | Poisson overflow", cases, textbook_shares)
+
+    print(
+        "\n| Locals | Load | Time for one part | With a hold-back of 1 everywhere |\n| --- | --- | --- | --- |"
+    )
+    for locals, load in (8, 4), (8, 30), (8, 600), (8, 10_000), (30, 30), (30, 600):
+        print(f"| {locals} | {load:,} | {milliseconds(locals, load, 0)} | {milliseconds(locals, load, 1)} |")
 
 
 if __name__ == "__main__":
