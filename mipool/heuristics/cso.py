@@ -62,6 +62,16 @@ def run_cso(
     referee.end_stage("check")
 
 
+def find_prices(instance: Instance, run: Run, effort: float) -> None:
+    """The first stage alone, for the sake of the bounds. Raises `OutOfTime`."""
+    run.ledger.begin("prices")
+    split = separately(instance)
+    run.ledger.prices = prices = opening_prices(split.models, instance.targets, run.clock)
+    search = Search(instance, run, split, prices, effort)
+    search.add(guesses(split.models, prices))
+    generate_columns(search, run.clock)
+
+
 def _open(split: Split, run: Run, referee: Referee) -> None:
     """A generous plan that is quick to check, so that an early stop has one."""
     for share in _SAFE:

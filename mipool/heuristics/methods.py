@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mipool.heuristics.cso import run_cso
+from mipool.heuristics.cso import find_prices, run_cso
 from mipool.heuristics.model import model_of, within_limits
 from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.paper import run_greedy, run_paper
@@ -25,7 +25,7 @@ def run_heuristic(
     start: Plan | None = None,
     options: SwarmOptions | None = None,
 ) -> None:
-    """Run ``greedy``, ``cso-paper``, ``cso``, or ``quick``, which is the cheapest stages of ``cso``.
+    """Run ``greedy``, ``cso-paper``, ``cso``, its cheapest stages as ``quick``, or its ``prices`` alone.
 
     Checked plans, prices and stages go to ``run.ledger``. Finding no plan proves nothing.
     """
@@ -36,6 +36,8 @@ def run_heuristic(
             run_greedy(instance, run, referee)
         elif method == "cso-paper":
             run_paper(instance, run, referee, levels, options)
+        elif method == "prices":
+            find_prices(instance, run, options.effort / 2)
         elif method == "quick":
             quick = replace(options, effort=options.effort / 4, skip=("greedy", "swarm"))
             run_cso(instance, run, referee, levels, quick)

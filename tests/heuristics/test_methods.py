@@ -9,7 +9,7 @@ import pytest
 import mipool
 from mipool.heuristics.options import STAGES
 from mipool.running.clock import Clock
-from tests.heuristics.runs import METHODS, SMALL, build, ledger_of, one_shelf
+from tests.heuristics.runs import METHODS, SMALL, build, ledger_of, loss, one_shelf
 from tests.support import brute_force
 from tests.support.networks import random_network
 
@@ -137,3 +137,10 @@ def test_a_network_too_large_for_the_chain_is_checked_by_simulation(method):
         assert (
             replay.waiting_time[group.name] - replay.half_width["waiting_time"][group.name] <= group.max_wait
         )
+
+
+def test_prices_alone_give_the_slope_of_cost_against_wait():
+    """The LP mixes stocks 4 and 5, so a unit of wait is worth one holding cost over B(4, 2) − B(5, 2)."""
+    ledger = ledger_of("prices", build(one_shelf()))
+    assert ledger.best is None
+    assert ledger.prices == pytest.approx([1 / (loss(4, 2) - loss(5, 2))], rel=1e-6)
