@@ -38,7 +38,11 @@ def _convergence(axes: "Axes", tables: dict[str, Records], colours: dict[str, st
     key, label = ("cost", "optimum") if best["status"] == "optimal" else ("lower_bound", "lower bound")
     if best[key] is not None:
         axes.axhline(best[key], color="black", linestyle="--", linewidth=1, label=label)
-    axes.set(title=printable(f"Convergence on {best['instance']}"), xlabel="iteration, over all stages")
+    axes.set(
+        title=printable(f"Convergence on {best['instance']}"),
+        xlabel="iteration, over all stages",
+        xscale="log",
+    )
     axes.set_ylabel("best cost (estimated until checked)")
 
 
