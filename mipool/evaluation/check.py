@@ -121,7 +121,8 @@ class Checker:
     def _doubts(self, priced: Evaluation, widths: dict[str, float], settled: bool) -> Iterator[str]:
         for group in self._instance.groups:
             wait, width = priced.waiting_time[group.name], widths[group.name]
-            if wait <= group.max_wait * (1 + TARGET_TOLERANCE) < wait + width:
+            target = group.max_wait * (1 + TARGET_TOLERANCE)
+            if wait <= target and not wait + width <= target:
                 shown = f"{wait:.6g} +/- {width:.2g}"
                 yield f"{group.name}: wait {shown} is not shown to meet max_wait {group.max_wait:.6g}"
         if not settled:

@@ -85,9 +85,8 @@ def main():
         report(f"{number} with {name} | mipool", cases, approximate_shares)
         report("the same | Poisson overflow", cases, textbook_shares)
 
-    print(
-        "\n| Locals | Load | Time for one part | With a hold-back of 1 everywhere |\n| --- | --- | --- | --- |"
-    )
+    print("\n| Locals | Load | Time for one part | With a hold-back of 1 everywhere |")
+    print("| --- | --- | --- | --- |")
     for locals, load in (8, 4), (8, 30), (8, 600), (8, 10_000), (30, 30), (30, 600):
         print(f"| {locals} | {load:,} | {milliseconds(locals, load, 0)} | {milliseconds(locals, load, 1)} |")
 

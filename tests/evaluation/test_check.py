@@ -10,6 +10,8 @@ from mipool.problem.plan import as_plan, to_levels
 from mipool.running.clock import Clock, OutOfTime
 from mipool.running.run import Run
 from mipool.running.spread import Threads
+from tests.support import brute_force
+from tests.support.networks import random_network, random_plan
 from tests.support.results import REFERENCE
 from tests.support.small_networks import erlang_b, ring, ring_plan
 
@@ -64,6 +66,22 @@ def test_simulated_values_agree_with_the_reference(name, states, only_small_chai
     assert np.all(np.abs(survey.wait.sum(axis=0) - list(stored["waiting_time"].values())) <= waits + 1e-6)
     assert abs(survey.cost.sum() - stored["cost"]) <= cost + 1e-6 * stored["cost"] < 0.02 * stored["cost"]
     assert states or not survey.exact.all()
+
+
+@pytest.mark.filterwarnings("ignore::mipool.InputWarning")
+@pytest.mark.parametrize("with_part", [False, True])
+def test_intervals_cover_the_brute_force_waits_on_irregular_networks(with_part, only_small_chains):
+    only_small_chains(0)
+    covered = []
+    for seed in range(100):
+        records = random_network(seed, capped=False, with_part=with_part)
+        plan, instance = random_plan(records, seed, cap=2), mipool.Instance.from_dict(records)
+        survey = Checker(instance).survey(*to_levels(instance, as_plan(plan)), run(seed), 0.01)
+        exact = list(brute_force.evaluate(records, plan).waiting_time.values())
+        errors = np.abs(survey.wait.sum(axis=0) - exact)
+        covered += list((errors <= survey.half_widths(0.025)[0])[errors > 1e-9])
+    assert len(covered) > 100
+    assert 0.9 < np.mean(covered) < 0.995
 
 
 def test_a_plan_passes_only_with_its_whole_interval():
