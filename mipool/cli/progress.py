@@ -37,7 +37,7 @@ def progress_line(seconds: float, point: "Progress | None", stopping: bool) -> s
         words.append(f"bound {bound_text(point.lower_bound)}")
     if point and point.gap is not None:
         words.append(f"gap {gap_text(point.gap)}")
-    words.append("stopping; Ctrl-C again to quit" if stopping else point.stage if point else "starting")
+    words.append("stopping (Ctrl-C quits)" if stopping else point.stage if point else "starting")
     return "  ".join(words)
 
 

@@ -51,7 +51,8 @@ def claim(result: "Result") -> str:
     if result.status == "infeasible":
         return "Proved: no plan meets every wait target."
     if result.status == "unknown":
-        return "The search stopped with no checked plan, and no proof that there is none."
+        kept = " The JSON result holds an unchecked one." if result.unchecked_plan else ""
+        return f"The search stopped with no checked plan, and no proof that there is none.{kept}"
     model = " in the decomposed model" if result.instance.dispatch == "with_part" else ""
     if result.status == "optimal":
         return f"This plan meets every wait target{model}, and is proved to be the cheapest that does."

@@ -61,8 +61,8 @@ def result_answer(result: Result, width: int) -> Iterator[RenderableType]:
         if changes:
             yield shortlist(changes, change_weight(instance), "largest", change_table)
         yield pairs(change_facts(instance, result.start, details, changes))
-    if result.stages and result.method not in ("auto", "exact"):
-        yield table(**vars(stage_table(result.stages)))
+    if (stages := stage_table(result)).rows:
+        yield table(**vars(stages))
     if result.unserved:
         yield shortlist(result.unserved, lambda g: g.best_wait - g.max_wait, "furthest off", unserved_table)
         yield short_bullets(unserved_reasons(result.unserved))
@@ -106,4 +106,5 @@ def _widest_stock_table(instance: Instance, details: Evaluation, resources: Reco
         needed = sum(max(map(cell_len, column)) + 2 for column in zip(grid.header, *grid.rows, strict=True))
         if needed - 2 <= width:
             return grid
-    return stock_list(instance, details.plan, resources, described=False, most=_PLACES)
+    brief = all(cell_len(record["description"] or "") <= width // 4 for record in resources)
+    return stock_list(instance, details.plan, resources, described=brief, most=_PLACES)

@@ -57,7 +57,7 @@ def report_html(result: Result) -> str:
         map=network_map(instance, details, records["sites"]),
         plan=_plan_sections(result, details, records) if details else None,
         chart=progress_chart(result),
-        stages=stage_table(result.stages),
+        stages=stage_table(result),
         whole=_WHOLE,
         page=_PAGE,
         version=__version__,
@@ -67,7 +67,8 @@ def report_html(result: Result) -> str:
 def _plan_sections(result: Result, details: Evaluation, records: dict[str, Records]) -> dict[str, Any]:
     instance, waits = result.instance, records["waits"]
     shares = [cost / (details.cost or 1.0) for cost in cost_rows(instance, details.cost_split).values()]
-    changes = records["changes"]
+    prices, changes = result.target_prices, records["changes"]
+    dearest = max(prices.values(), default=0.0) or 1.0
     if len(changes) > _WHOLE:
         changes = sorted(changes, key=change_weight(instance), reverse=True)
     return {
@@ -77,7 +78,7 @@ def _plan_sections(result: Result, details: Evaluation, records: dict[str, Recor
         "stock": _stock(instance, details, records["resources"]),
         "waits": _with_bars(wait_table(instance, waits, details.evaluation), [_used(wait) for wait in waits]),
         "costs": _with_bars(cost_table(instance, details.cost_split), shares),
-        "prices": price_table(instance, result.target_prices),
+        "prices": _with_bars(price_table(instance, prices), [price / dearest for price in prices.values()]),
     }
 
 

@@ -42,7 +42,7 @@ def _on_rings(instance: Instance) -> Floats:
     local = np.array([warehouse.echelon == "local" for warehouse in instance.warehouses])
     centre = np.array([WIDTH, HEIGHT]) / 2
     points = np.empty((len(local), 2))
-    for ring, radius, turn in ((local, 1.0, 0.5), (~local, 0.35 * ((~local).sum() > 1), 0.25)):
+    for ring, radius, turn in ((local, 1.0, 0.5), (~local, 0.45 * ((~local).sum() > 1), 0.0)):
         angles = 2 * np.pi * (np.arange(ring.sum()) + turn) / max(ring.sum(), 1)
         points[ring] = centre + radius * (centre - _MARGIN) * np.column_stack(
             [np.sin(angles), -np.cos(angles)]

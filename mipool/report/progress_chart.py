@@ -24,8 +24,7 @@ def progress_chart(result: Result) -> ProgressChart | None:
     history = [*result.history, Progress(end, "", result.cost, result.lower_bound)]
     series = {
         "cost": _known([(point.seconds, point.cost) for point in history]),
-        # A first bound of 0 says nothing, and would flatten the rest.
-        "bound": _known([(point.seconds, point.lower_bound or None) for point in history]),
+        "bound": _known([(point.seconds, point.lower_bound) for point in history]),
     }
     values = [value for points in series.values() for _, value in points]
     if not values or result.status == "infeasible":
@@ -43,7 +42,9 @@ def progress_chart(result: Result) -> ProgressChart | None:
 
 
 def _known(points: list[tuple[float, float | None]]) -> list[tuple[float, float]]:
-    return [(seconds, value) for seconds, value in points if value is not None and math.isfinite(value)]
+    """Without early values more than a factor of two from the last, which would flatten the rest."""
+    known = [(seconds, value) for seconds, value in points if value is not None and math.isfinite(value)]
+    return [(seconds, value) for seconds, value in known if known[-1][1] / 2 <= value <= known[-1][1] * 2]
 
 
 def _axis(

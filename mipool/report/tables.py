@@ -7,7 +7,7 @@ from typing import Any
 from mipool.problem.instance import Instance
 from mipool.problem.records import Records
 from mipool.problem.resource import Evaluator
-from mipool.problem.result import Stage, Unserved
+from mipool.problem.result import Result, Unserved
 from mipool.problem.verdict import cost_unit
 from mipool.problem.wording import MISSING, aligned, bound_text, cost_text, number, percent, wait_text
 
@@ -106,7 +106,9 @@ def cost_table(instance: Instance, split: dict[str, float]) -> Table:
     return from_columns(f"Cost split ({cost_unit(instance)})", columns)
 
 
-def stage_table(stages: Sequence[Stage]) -> Table:
+def stage_table(result: Result) -> Table:
+    """Empty unless a heuristic was asked for: elsewhere its stages are only the first step."""
+    stages = () if result.method in ("auto", "exact") else result.stages
     columns: dict[str, list[str]] = {
         "After": [stage.name for stage in stages],
         "Evaluation": [stage.evaluation for stage in stages],

@@ -27,5 +27,5 @@ def test_a_run_of_no_time_and_no_cost_still_draws():
     free = replace(
         result, details=replace(result.details, cost=0.0), lower_bound=0.0, history=(), seconds=0.0
     )
-    assert list(progress_chart(free).lines) == ["cost"]
+    assert list(progress_chart(free).lines) == ["cost", "bound"]
     assert progress_chart(replace(free, details=None, lower_bound=None)) is None
