@@ -23,6 +23,7 @@ class Candidates:
     ``blocked`` says that the level was lowered for a chain too large to solve.
     """
 
+    priced: Priced
     stocks: Ints
     bounds: Floats
     states: Floats
@@ -52,4 +53,4 @@ def find_candidates(
     wall = float(bounds[states > MOST_STATES].min(initial=np.inf))
     rows = np.flatnonzero(bounds < min(level, wall))
     rows = rows[np.argsort(bounds[rows], kind="stable")]
-    return Candidates(stocks[rows], bounds[rows], states[rows], min(level, wall), wall < level)
+    return Candidates(p, stocks[rows], bounds[rows], states[rows], min(level, wall), wall < level)

@@ -3,11 +3,12 @@
 Each function here is one task: it takes one resource's `Floor` and returns a better one.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
+from mipool.evaluation.chain import exact_column
 from mipool.exact.candidates import SCREEN_WORK, find_candidates, state_counts
 from mipool.exact.priced import at_prices
 from mipool.exact.pricing import Search, list_columns
@@ -27,7 +28,8 @@ class Floor:
     value: float
     relaxation: Relaxation | None = None  # None where there is nothing to decide
     aim: float = np.inf
-    states: float = 1.0  # of a chain near the least
+    wait: Floats = field(default_factory=lambda: np.zeros(0))  # [group] of the column that gave the aim
+    states: float = 1.0  # of its chain
     work: float = 0.0  # of the last task
 
     @property
@@ -42,27 +44,26 @@ def lagrangian(values: Floats, prices: Floats, targets: Floats) -> float:
 
 
 def erlang_floor(scope: Scope, prices: Floats) -> Floor:
-    core = scope.core
-    if not len(scope.sites):
-        value = (
-            scope.idle_cost + float(core.priced_rates(prices)[:, 0].sum())
-            if len(core.rate)
-            else scope.idle_cost
-        )
-        return Floor(scope, prices, value, aim=value)
-    relaxation = erlang_relaxation(at_prices(scope, prices))
-    return Floor(scope, prices, scope.idle_cost + relaxation.floor, relaxation)
+    if len(scope.sites):
+        relaxation = erlang_relaxation(at_prices(scope, prices))
+        return Floor(scope, prices, scope.idle_cost + relaxation.floor, relaxation)
+    only = exact_column(scope.resource, scope.resource.min_stock, scope.resource.min_hold)
+    return Floor(scope, prices, only.priced(prices), aim=only.priced(prices), wait=only.wait)
 
 
 def aimed(floor: Floor, hint: tuple[Ints, Ints] | None) -> Floor:
-    """With an aim from the approximation, at the hinted levels or else where the Erlang bound is least."""
+    """With its aim lowered to the approximation's value of the hint, or else of the bound's own best."""
     if floor.relaxation is None:
         return floor
     scope, p = floor.scope, floor.relaxation.priced
     stock, hold_back = scope.narrow(*hint) if hint else (floor.relaxation.cheapest(), p.min_hold)
-    shares = approximate_shares(scope.core, stock, hold_back)
-    aim = scope.idle_cost + float(p.holding @ stock + p.rate @ (shares * p.unit).sum(axis=1))
-    return replace(floor, aim=aim, states=float(state_counts(p, stock)))
+    column = scope.core.column(
+        stock, hold_back, approximate_shares(scope.core, stock, hold_back), "approximate"
+    )
+    aim = scope.idle_cost + column.priced(floor.prices)
+    if aim >= floor.aim:
+        return floor
+    return replace(floor, aim=aim, wait=column.wait, states=float(state_counts(p, stock)))
 
 
 def lending_floor(floor: Floor, rounds: int, clock: Clock, margin: float = 0.0) -> Floor:
@@ -90,7 +91,7 @@ def searched_floor(floor: Floor, rate: float, clock: Clock) -> Floor:
     if idle + levels[count] - floor.value <= rate * work[count]:
         return replace(floor, work=listed)
     found = replace(found, level=float(levels[count]))
-    search = Search(floor.scope, floor.relaxation.priced, found, floor.prices, 0.0, 1, 3 * effort)
+    search = Search(floor.scope, found, floor.prices, 0.0, 1, 3 * effort)
     listing = list_columns(search, clock)
     aim = min([floor.aim, *(column.priced(floor.prices) for column in listing.columns)])
     return replace(floor, value=max(floor.value, listing.level), aim=aim, work=listed + listing.work)

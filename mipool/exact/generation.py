@@ -1,6 +1,6 @@
 """Column generation by local search on exact columns. It finds the LP's prices and proves nothing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import permutations
@@ -35,20 +35,29 @@ def solve_master(pools: list[Pool], targets: Floats, cost_scale: float) -> Mix:
 
 
 def generate(
-    scopes: list[Scope], pools: list[Pool], targets: Floats, prices: Floats, cost_scale: float, run: Run
+    scopes: Sequence[Scope | None],
+    pools: list[Pool],
+    targets: Floats,
+    prices: Floats,
+    cost_scale: float,
+    enough: float,
+    run: Run,
 ) -> Floats:
-    """Grow the pools until their LP and local search agree, and return the best prices."""
+    """Grow the pools until their LP and local search agree, and return the best prices.
+
+    It stops early once the value is well past ``enough``. A resource with no scope keeps its pool.
+    """
     centre, highest, trial = prices, -np.inf, prices
+    tasks = [(scope, pool) for scope, pool in zip(scopes, pools, strict=True) if scope]
     for _ in range(40):
-        tasks = list(zip(scopes, pools, strict=True))
         found = run.spread(partial(_descend, prices=trial, clock=run.clock), tasks)
-        for pool, columns in zip(pools, found, strict=True):
+        for (_, pool), columns in zip(tasks, found, strict=True):
             pool.update((column.key, column) for column in columns)
         centre_value = sum(least_priced(pool, centre) for pool in pools) - centre @ targets
         value = sum(least_priced(pool, trial) for pool in pools) - trial @ targets
         centre, highest = (trial, value) if value >= centre_value else (centre, centre_value)
         mix = solve_master(pools, targets, cost_scale)
-        if mix.value - highest <= 1e-8 * cost_scale or run.clock.expired():
+        if mix.value - highest <= 1e-8 * cost_scale or highest > 1.02 * enough or run.clock.expired():
             break
         # An LP over few columns has wild prices, so each step is held to about the centre's own size.
         stride = np.abs(mix.prices - centre) @ targets

@@ -9,6 +9,7 @@ from mipool.exact.candidates import MOST_STATES, SCREEN_WORK, find_candidates
 from mipool.exact.floors import Floor, aimed, erlang_floor, lagrangian, lending_floor, searched_floor
 from mipool.exact.proof import Proof
 from mipool.exact.scope import Scope, scope_of
+from mipool.exact.tuning import repriced, tuned_prices
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import Instance
 from mipool.problem.plan import Plan, to_levels
@@ -72,6 +73,9 @@ class Ladder:
         self.floors = self.run.spread(partial(_aim, clock=clock), list(zip(self.floors, hints, strict=True)))
         clock.check()
         self.levels = [levels or _cheapest(floor) for floor, levels in zip(self.floors, hints, strict=True)]
+        prices = tuned_prices(self.instance, self.floors, self.run.share(0.25))
+        if prices is not self.prices:
+            self.floors = self.run.spread(partial(repriced, prices=prices), self.floors)
         # A few expensive parts carry most of the gap, so they come first and get more rounds.
         order = sorted(range(len(self.floors)), key=lambda r: -self.floors[r].slack)
         typical = sum(floor.slack for floor in self.floors) / len(order) or 1.0
@@ -141,7 +145,9 @@ class Ladder:
 
     def _take(self, floors: list[Floor], rung: str) -> None:
         self.floors = floors
-        bound = lagrangian(np.array([floor.value for floor in floors]), self.prices, self.instance.targets)
+        bound = lagrangian(
+            np.array([floor.value for floor in floors]), floors[0].prices, self.instance.targets
+        )
         self.run.ledger.raise_bound(max(0.0, bound), rung)
 
 
@@ -150,7 +156,7 @@ def _aim(task: tuple[Floor, tuple[Ints, Ints] | None], clock: Clock) -> Floor:
 
 
 def _lend(task: tuple[Floor, int], clock: Clock) -> Floor:
-    return task[0] if clock.expired() else lending_floor(*task, clock)
+    return task[0] if clock.expired() else aimed(lending_floor(*task, clock), None)
 
 
 def _cheapest(floor: Floor) -> tuple[Ints, Ints]:

@@ -1,5 +1,6 @@
 """One round of listing: every resource's columns within a margin of its least priced cost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,6 +22,7 @@ _SHARD_WORK = 3e8  # a longer search is split, so that one large resource keeps 
 class Round:
     """Resource r has no column below ``floors[r]``, and its pool has all that are below ``levels[r]``."""
 
+    prices: Floats
     floors: Floats
     levels: Floats
     work: float
@@ -28,43 +30,48 @@ class Round:
 
 
 def list_round(
-    scopes: list[Scope], pools: list[Pool], prices: Floats, margin: float, most: int, effort: float, run: Run
+    scopes: Sequence[Scope | None],
+    pools: list[Pool],
+    prices: Floats,
+    margin: float,
+    most: int,
+    effort: float,
+    run: Run,
 ) -> Round:
-    """Add to each pool the columns within ``margin`` of its best, but only the best ``most`` of them."""
+    """Add to each pool the columns within ``margin`` of its best, but only the best ``most`` of them.
+
+    A resource with no scope is fixed at its pool's column.
+    """
     aims = [least_priced(pool, prices) for pool in pools]
     prepare = partial(_prepare, prices=prices, margin=margin, effort=effort, clock=run.clock)
-    prepared = run.spread(prepare, list(zip(scopes, aims, strict=True)))
-    forecasts = np.array([found.work[-1:].sum() if found else 0.0 for _, found in prepared])
+    tasks = {r: (scope, aims[r]) for r, scope in enumerate(scopes) if scope and len(scope.sites)}
+    prepared = dict(zip(tasks, run.spread(prepare, list(tasks.values())), strict=True))
+    forecasts = np.array([prepared[r][1].work[-1:].sum() if r in tasks else 0.0 for r in range(len(pools))])
     efforts = np.maximum(effort * np.maximum(forecasts / (forecasts.sum() + 1), 1 / len(pools)), 1e7)
 
     owners, searches = [], []
-    for r in np.argsort(forecasts, kind="stable").tolist():
+    for r in sorted(tasks, key=forecasts.__getitem__):
         floor, found = prepared[r]
-        if found and floor.relaxation:
-            shards = int(np.clip(forecasts[r] // _SHARD_WORK, 1, 16))
-            priced = floor.relaxation.priced
-            search = Search(scopes[r], priced, found, prices, margin, most, efforts[r] / shards, pools[r])
-            searches += [replace(search, shard=shard, shards=shards) for shard in range(shards)]
-            owners += [r] * shards
+        shards = int(np.clip(forecasts[r] // _SHARD_WORK, 1, 16))
+        search = Search(floor.scope, found, prices, margin, most, efforts[r] / shards, pools[r])
+        searches += [replace(search, shard=shard, shards=shards) for shard in range(shards)]
+        owners += [r] * shards
     listings = run.spread(partial(list_columns, clock=run.clock), searches)
 
-    levels = np.full(
-        len(pools), np.inf
-    )  # where there is nothing to decide, the pool's column is the only one
+    levels = np.full(len(pools), np.inf)  # stays so where there is nothing to decide
     for r, listing in zip(owners, listings, strict=True):
         levels[r] = min(levels[r], max(listing.level, prepared[r][0].value))
         pools[r].update((column.key, column) for column in listing.columns)
     floors = np.minimum(levels, [least_priced(pool, prices) for pool in pools])
-    work = sum(listing.work for listing in listings) + 1e6 * len(pools)
-    return Round(floors, levels, work, any(listing.blocked for listing in listings))
+    work = sum(listing.work for listing in listings) + 2e6 * len(pools) + 1e7
+    return Round(prices, floors, levels, work, any(listing.blocked for listing in listings))
 
 
 def _prepare(
     task: tuple[Scope, float], prices: Floats, margin: float, effort: float, clock: Clock
-) -> tuple[Floor, Candidates | None]:
+) -> tuple[Floor, Candidates]:
     scope, aim = task
     floor = lending_floor(replace(erlang_floor(scope, prices), aim=aim), 30, clock, margin)
-    if floor.relaxation is None:
-        return floor, None
+    assert floor.relaxation, "a scope with sites has one"
     most = int(np.clip(effort / 5000, 1000, 2e6))
     return floor, find_candidates(scope, floor.relaxation, aim + margin - scope.idle_cost, most, clock)

@@ -14,7 +14,6 @@ from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import ChainTooLarge, exact_column
 from mipool.exact.bellman import screen
 from mipool.exact.candidates import MOST_STATES, Candidates, state_counts
-from mipool.exact.priced import Priced
 from mipool.exact.scope import Scope
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Column
@@ -47,7 +46,6 @@ class Search:
     """
 
     scope: Scope
-    priced: Priced
     candidates: Candidates
     prices: Floats
     margin: float
@@ -66,7 +64,7 @@ class _Lister:
     """Inside, priced costs leave out the scope's idle cost, as the candidates' bounds do."""
 
     def __init__(self, search: Search, clock: Clock) -> None:
-        self.search, self.clock, self.priced = search, clock, search.priced
+        self.search, self.clock, self.priced = search, clock, search.candidates.priced
         self.stocks, self.bounds = search.candidates.stocks, search.candidates.bounds
         self.level, self.work = search.candidates.level, 0.0
         self.open = np.zeros(len(self.bounds), bool)

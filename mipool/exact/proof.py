@@ -1,19 +1,20 @@
 """The exact method: list every column that could be in a better plan, and solve the MILP over them.
 
-docs/proofs.md, "From prices to a proof", has the argument.
+Where one dear resource makes the LP weak, and so the lists long, its columns are fixed in turn and the
+rest priced anew. docs/proofs.md, "From prices to a proof", has the argument.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_column
-from mipool.evaluation.plans import evaluate_exactly
 from mipool.exact.candidates import MOST_STATES
 from mipool.exact.floors import lagrangian
 from mipool.exact.generation import Pool, generate, least_priced, solve_master
+from mipool.exact.incumbent import Incumbent
 from mipool.exact.listing import Round, list_round
 from mipool.exact.scope import Scope
 from mipool.exact.selection import select, useful
@@ -26,14 +27,20 @@ from mipool.running.clock import Clock, OutOfTime
 from mipool.running.run import Run
 
 _CHEAP = 2e8  # a listing that may as well be repeated for better prices
+_FIRST_TURN = 1e8  # of the sieve
+_LUMPY = 0.4  # a resource is worth fixing when one unit of it costs this share of the gap
+_MOST_BRANCHES = 400
 
 
-@dataclass(frozen=True)
-class Cover:
-    """Every feasible plan that costs less than ``below`` is matched or beaten by one made of ``lists``."""
+@dataclass(eq=False)
+class Branch:
+    """The plans in which some resources have fixed columns. None of them costs less than ``bound``."""
 
-    lists: list[list[Column]]
-    below: float
+    bound: float
+    prices: Floats
+    fixed: dict[int, Column] = field(default_factory=dict)
+    passes: int = 0
+    open: bool = True
 
 
 class Proof:
@@ -42,137 +49,195 @@ class Proof:
     def __init__(
         self, instance: Instance, scopes: list[Scope], prices: Floats, run: Run, effort: float
     ) -> None:
-        self.instance, self.scopes, self.prices, self.run, self.effort = instance, scopes, prices, run, effort
+        self.instance, self.scopes, self.run, self.effort = instance, scopes, run, effort
         self.pools: list[Pool] = [{} for _ in scopes]
-        self.incumbent: list[Column] | None = None
-        self.cover: Cover | None = None
-        # The incumbent's cost. Until there is one, more than any plan in scope: a bound that high
-        # proves that there is none.
-        self.ceiling = sum(_dearest(scope) for scope in scopes) * (1 + 1e-6) or 1.0
+        self.best = Incumbent(instance, scopes, run.ledger)
+        self.branches = [Branch(0.0, prices)]
+        self.rounds: list[tuple[set[int], Round]] = []  # each with the resources that were fixed in it
 
     def start_from(self, levels: list[tuple[Ints, Ints]]) -> bool:
         """Seed the pools with these levels and the best plan's. False if their chains are too large."""
-        best = self.run.ledger.best
         seeds = [[scope.widen(*scope.narrow(*own)) for scope, own in zip(self.scopes, levels, strict=True)]]
-        if best:
-            seeds.append(list(zip(*to_levels(self.instance, best.plan), strict=True)))
+        if self.run.ledger.best:
+            seeds.append(list(zip(*to_levels(self.instance, self.run.ledger.best.plan), strict=True)))
         with suppress(ChainTooLarge, OutOfTime):
             for seed in seeds:
                 tasks = list(zip(self.scopes, seed, self.pools, strict=True))
                 columns = self.run.spread(partial(_seed_column, clock=self.run.clock), tasks)
                 for pool, column in zip(self.pools, columns, strict=True):
                     pool[column.key] = column
-                self._offer(columns)
+                self.best.offer(columns)
         return all(self.pools)
 
     def close(self) -> None:
-        """Each pass lists more columns, further out. A poor incumbent thus improves before it costs much."""
-        most, reach = max(100, 6000 // len(self.scopes)), 0.02
         while not self.run.done() and self.effort > 0:
-            listed = self._price(most, reach)
-            self._choose(listed)
-            if listed.blocked:
+            waiting = [b for b in self.branches if b.open and not self.best.reached_by(b.bound)]
+            if not waiting:
                 return
-            most, reach = 4 * most, 3 * reach
+            branch = min(waiting, key=lambda b: b.bound)
+            listed = self._price(branch)
+            lists, covered = self._lists(branch, listed)
+            choose = partial(self._choose, branch, lists, covered)
+            settled = choose(_FIRST_TURN, with_milp=False)
+            if self.best.reached_by(branch.bound) or self.run.done() or self._split(branch, listed):
+                continue
+            # The sieve is far quicker on most instances, but not all, so the two take turns.
+            turn = 10 * _FIRST_TURN
+            while not (settled or self.run.done() or self.effort <= 0):
+                settled, turn = choose(turn, with_milp=True), 4 * turn
+            branch.passes += 1
+            branch.open = not listed.blocked and branch.passes < 20
 
-    def _price(self, most: int, reach: float) -> Round:
-        """Find the LP's prices, and list the columns that are near the least at them."""
+    def shortlists(self) -> list[list[Column]]:
+        """For each resource, the known columns that the first prices cannot rule out."""
+        return self._lists(Branch(0.0, self.rounds[0][1].prices), self.rounds[0][1])[0] if self.rounds else []
+
+    def _view(self, branch: Branch) -> tuple[list[Scope | None], list[Pool]]:
+        """The scopes and pools within a branch, where a fixed resource has no scope and one column."""
+        scopes: list[Scope | None] = list(self.scopes)
+        pools = list(self.pools)
+        for r, column in branch.fixed.items():
+            scopes[r], pools[r] = None, {column.key: column}
+        return scopes, pools
+
+    def _price(self, branch: Branch) -> Round:
+        """Find the LP's prices and list the columns near the least at them, more and further each pass."""
         ledger, targets = self.run.ledger, self.instance.targets
+        scopes, pools = self._view(branch)
+        most, reach = max(100, 6000 // len(pools)) * 4**branch.passes, 0.02 * 3**branch.passes
         for _ in range(10):
             ledger.begin("column generation")
-            scale = self._cost_scale()
-            self.prices = ledger.prices = generate(
-                self.scopes, self.pools, targets, self.prices, scale, self.run
+            typical = sum(min(pool.values(), key=lambda c: c.priced(branch.prices)).cost for pool in pools)
+            scale = (self.best.ceiling if self.best.columns else typical) or self.best.ceiling
+            prices = branch.prices = generate(
+                scopes, pools, targets, branch.prices, scale, self.best.ceiling, self.run
             )
-            estimate = sum(least_priced(pool, self.prices) for pool in self.pools) - self.prices @ targets
+            estimate = sum(least_priced(pool, prices) for pool in pools) - prices @ targets
+            gap = self.best.ceiling - estimate
             # A little more than the gap, as the listing may find columns that local search missed.
-            margin = 1.1 * max(0.0, min(self.ceiling - estimate, reach * scale)) + 1e-7 * scale
+            margin = 1.1 * max(0.0, min(gap, reach * scale)) + 1e-7 * scale
+            if gap > reach * scale and not branch.passes and self._lumpy(branch, gap):
+                margin /= 10  # the branch will be split, so a long list would be wasted
 
             ledger.begin("listing columns")
-            listed = list_round(self.scopes, self.pools, self.prices, margin, most, self.effort, self.run)
+            listed = list_round(scopes, pools, prices, margin, most, self.effort, self.run)
             self.effort -= listed.work
-            bound = lagrangian(listed.floors, self.prices, targets)
-            ledger.raise_bound(min(max(0.0, bound), self.ceiling), "lp")
-            if listed.work > _CHEAP or listed.blocked or self.run.done() or self.effort <= 0:
+            self._learn(branch, listed)
+            least = lagrangian(listed.floors, prices, targets)
+            if listed.work > _CHEAP or listed.blocked or self.run.done() or self.best.reached_by(least):
                 break
-            if bound >= min(estimate, solve_master(self.pools, targets, scale).value) - 1e-7 * scale:
+            if least >= min(estimate, solve_master(pools, targets, scale).value) - 1e-7 * scale:
                 break
         return listed
 
-    def _choose(self, listed: Round) -> None:
-        """Take the best plan among the listed columns, and the bound that follows."""
-        ledger = self.run.ledger
-        least = lagrangian(listed.floors, self.prices, self.instance.targets)
-        lists = [
-            useful(
-                [c for c in pool.values() if c.priced(self.prices) - floor <= self.ceiling - least],
-                self.instance,
-            )
-            for pool, floor in zip(self.pools, listed.floors, strict=True)
-        ]
-        self.cover = Cover(lists, min(least + float(np.min(listed.levels - listed.floors)), self.ceiling))
-        ledger.begin("MILP")
-        # The sieve is far quicker on most instances, but not all, so the two take turns.
-        turn, finished = 5e8, least >= self.ceiling
-        self._report(None, least)
-        while not (finished or self.run.done()):
-            finished = self._sift(lists, turn) or self._solve_milp(lists, turn) or self.effort <= 0
-            turn *= 4
+    def _learn(self, branch: Branch, listed: Round) -> None:
+        """Floors hold for every branch, so one branch's prices may rule out the others."""
+        self.rounds.append((set(branch.fixed), listed))
+        for other in self.branches:
+            other.bound = max(other.bound, self._bound_from(self.rounds[-1:], other.fixed))
+        if not branch.fixed:
+            self.run.ledger.prices = listed.prices
+        self._publish("milp" if branch.fixed or branch.passes else "lp")
 
-    def _sift(self, lists: list[list[Column]], effort: float) -> bool:
-        targets, clock, before = self.instance.targets, self.run.clock, self.incumbent
-        sifted = sift(lists, targets, self.prices, self.ceiling, 4 * effort, clock, self._report)
+    def _bound_from(self, rounds: list[tuple[set[int], Round]], fixed: dict[int, Column]) -> float:
+        bound = 0.0
+        for then_fixed, listed in rounds:
+            if then_fixed <= fixed.keys():
+                floors = listed.floors.copy()
+                floors[list(fixed)] = [column.priced(listed.prices) for column in fixed.values()]
+                bound = max(bound, lagrangian(floors, listed.prices, self.instance.targets))
+        return bound
+
+    def _lists(self, branch: Branch, listed: Round) -> tuple[list[list[Column]], float]:
+        """The columns that can be in a better plan, and the cost below which no other column is needed."""
+        least = lagrangian(listed.floors, listed.prices, self.instance.targets)
+        gap = self.best.ceiling - least
+        lists = [
+            useful([c for c in pool.values() if c.priced(listed.prices) <= floor + gap], self.instance)
+            for pool, floor in zip(self._view(branch)[1], listed.floors, strict=True)
+        ]
+        return lists, least + float(np.min(listed.levels - listed.floors))
+
+    def _choose(
+        self, branch: Branch, lists: list[list[Column]], covered: float, effort: float, with_milp: bool
+    ) -> bool:
+        """Look for the best plan among the lists. Returns whether it is known."""
+
+        def report(columns: list[Column] | None, bound: float) -> bool:
+            if columns:
+                self.best.offer(columns)
+            branch.bound = max(branch.bound, min(bound, covered))
+            self._publish("milp")
+            return self.run.done()
+
+        if self.best.reached_by(branch.bound) or self.run.done():
+            return True
+        self.run.ledger.begin("MILP")
+        before, targets = self.best.columns, self.instance.targets
+        sifted = sift(lists, targets, branch.prices, self.best.ceiling, effort, self.run.clock, report)
         self.effort -= sifted.work
-        if sifted.finished and (plans := [plan for plan in (before, *sifted.plans) if plan]):
+        if sifted.finished and not branch.fixed and (plans := [p for p in (before, *sifted.plans) if p]):
             # No other column is in a cheaper plan, so the MILP over these is the MILP over all.
             left = [list({column.key: column for column in own}.values()) for own in zip(*plans, strict=True)]
-            selection = select(self.instance, left, self.incumbent, Clock())
-            self._report(selection.columns, min(selection.bound, sifted.bound))
-        else:
-            self._report(None, sifted.bound)
+            selection = select(self.instance, left, self.best.columns, Clock())
+            report(selection.columns, min(selection.bound, sifted.bound))
+        elif not report(None, sifted.bound) and with_milp and not sifted.finished:
+            nodes = int(min(effort / (1e6 + 1000 * sum(map(len, lists))), 2e9)) + 1
+            self.effort -= effort
+            selection = select(
+                self.instance, lists, self.best.columns, self.run.clock, nodes, partial(report, None)
+            )
+            report(selection.columns, selection.bound)
+            return selection.finished
         return sifted.finished
 
-    def _solve_milp(self, lists: list[list[Column]], effort: float) -> bool:
-        if self.run.done():
-            return False
-        nodes = int(min(effort / (2e5 + 300 * sum(map(len, lists))), 2e9)) + 1
-        self.effort -= effort
-        selection = select(
-            self.instance, lists, self.incumbent, self.run.clock, nodes, partial(self._report, None)
-        )
-        self._report(selection.columns, selection.bound)
-        return selection.finished
+    def _lumpy(self, branch: Branch, gap: float) -> list[int]:
+        """The resources worth fixing, dearest unit first."""
+        units = {
+            r: s.core.holding.min()
+            for r, s in enumerate(self.scopes)
+            if len(s.sites) and r not in branch.fixed
+        }
+        dear = [r for r, unit in units.items() if unit >= _LUMPY * gap]
+        return sorted(dear, key=lambda r: -units[r]) if len(units) > 1 else []
 
-    def _report(self, columns: list[Column] | None, bound: float) -> bool:
-        """Take a plan, and a bound on the choices among the lists. Returns whether to stop."""
+    def _split(self, branch: Branch, listed: Round) -> bool:
+        """Replace the branch by one for each column of a dear resource that can be in a better plan."""
+        gap = self.best.ceiling - lagrangian(listed.floors, listed.prices, self.instance.targets)
+        for r in self._lumpy(branch, gap)[:3]:
+            pool, needed = self.pools[r], listed.floors[r] + gap
+            if listed.levels[r] < needed:
+                wide = list_round(
+                    [self.scopes[r]],
+                    [pool],
+                    listed.prices,
+                    gap * 1.001,
+                    _MOST_BRANCHES,
+                    self.effort,
+                    self.run,
+                )
+                self.effort -= wide.work
+                if wide.levels[0] < needed:
+                    continue
+            columns = useful([c for c in pool.values() if c.priced(listed.prices) <= needed], self.instance)
+            if len(columns) > _MOST_BRANCHES:
+                continue
+            self.branches.remove(branch)
+            for column in columns:
+                fixed = branch.fixed | {r: column}
+                if self.instance.meets_targets(np.sum([c.wait for c in fixed.values()], axis=0)):
+                    bound = max(branch.bound, self._bound_from(self.rounds, fixed))
+                    self.branches.append(replace(branch, bound=bound, fixed=fixed, passes=0))
+            self._publish("milp")
+            return True
+        return False
+
+    def _publish(self, rung: str) -> None:
         ledger = self.run.ledger
-        if columns:
-            self._offer(columns)
-        if self.cover and (bound := min(bound, self.cover.below, self.ceiling)) > (ledger.lower_bound or 0.0):
-            ledger.raise_bound(bound, "milp")
-        if ledger.best is None and (ledger.lower_bound or 0.0) >= self.ceiling * (1 - 1e-8):
-            ledger.infeasible = True
-        return self.run.done()
-
-    def _cost_scale(self) -> float:
-        typical = sum(min(pool.values(), key=lambda c: c.priced(self.prices)).cost for pool in self.pools)
-        return (self.ceiling if self.incumbent else typical) or self.ceiling or 1.0
-
-    def _offer(self, columns: list[Column]) -> None:
-        cost, wait = sum(column.cost for column in columns), np.sum([c.wait for c in columns], axis=0)
-        if self.instance.meets_targets(wait) and (self.incumbent is None or cost < self.ceiling):
-            self.incumbent, self.ceiling, best = columns, cost, self.run.ledger.best
-            if best is None or cost < best.cost_ceiling:
-                stock = np.array([column.stock for column in columns])
-                hold_back = np.array([column.hold_back for column in columns])
-                self.run.ledger.offer(evaluate_exactly(self.instance, stock, hold_back, Clock()))
-
-
-def _dearest(scope: Scope) -> float:
-    core = scope.core
-    return scope.idle_cost + float(
-        core.holding @ core.max_stock + core.rate @ core.cost.max(axis=1, initial=0.0)
-    )
+        bound = min([self.best.ceiling, *(branch.bound for branch in self.branches)])
+        if rung == "lp" or bound > (ledger.lower_bound or 0.0):
+            ledger.raise_bound(bound, rung)
+        ledger.infeasible = ledger.best is None and self.best.reached_by(bound)
 
 
 def _seed_column(task: tuple[Scope, tuple[Ints, Ints], Pool], clock: Clock) -> Column:

@@ -95,7 +95,7 @@ def _pruned(instance: Instance, run: Run) -> tuple[list[list[Column]], str]:
     best, proof = run.ledger.best, ladder.proof
     if run.ledger.infeasible:
         raise InputError("No plan meets these targets, so no column is left. Give max_stock to get them all.")
-    cover = proof.cover if proof else None
+    shortlists = proof.shortlists() if proof else []
     if best is None or best.evaluation != "exact":
         raise InputError(
             "No plan was found whose chains can all be solved exactly, so there are no exact columns. "
@@ -105,16 +105,12 @@ def _pruned(instance: Instance, run: Run) -> tuple[list[list[Column]], str]:
     for r, levels in enumerate(zip(*to_levels(instance, best.plan), strict=True)):
         own = exact_column(instance.resources[r], *levels)
         lists.append(
-            [own, *(column for column in (cover.lists[r] if cover else ()) if column.key != own.key)]
+            [own, *(column for column in (shortlists[r] if shortlists else ()) if column.key != own.key)]
         )
     if status_of(run.ledger) == "optimal":
         claim = "They are proved to hold an optimal plan"
-    elif cover:
-        claim = (
-            f"The search was stopped: they hold an optimal plan only if one costs less than {cover.below:.8g}"
-        )
     else:
-        claim = "The search was stopped: they hold just the best plan found, which may not be optimal"
+        claim = "The search stopped short: they hold the best plan found, and may miss an optimal one"
     return (
         lists,
         f"Columns pruned for this instance's own targets. {claim}. They prove nothing for other targets.",

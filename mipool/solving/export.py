@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.opt import WriterFactory
 
 from mipool.exact.model import build_model
 from mipool.files.atomic import atomic_write, check_writable
@@ -32,7 +33,7 @@ def export(
     held = columns(instance, max_stock=max_stock, time_limit=time_limit)
     model = build_model(instance, held)
     with atomic_write(path) as temporary:
-        model.write(str(temporary), format=kind[1:], io_options={"labeler": _labeler(instance, model)})
+        WriterFactory(kind[1:])(model, str(temporary), lambda _: True, {"labeler": _labeler(instance, model)})
         key = "".join(f"{_COMMENT[kind]} {line}\n" for line in _key(instance, held))
         Path(temporary).write_text(key + Path(temporary).read_text("ascii"), "ascii")
     return held.statement

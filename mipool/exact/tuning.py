@@ -1,0 +1,60 @@
+"""The prices at which the lending bound is highest, which are not the LP's.
+
+The bound lets a site choose whom to lend to, and a real hold-back cannot. That is worth more the more
+the groups' prices differ, while the LP's value is flat between groups. So evening the prices out pays.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mipool.exact.floors import Floor, erlang_floor, lending_floor
+from mipool.problem.arrays import Floats
+from mipool.problem.instance import Instance
+from mipool.running.clock import Clock
+from mipool.running.run import Run
+
+_SAMPLE = 120
+_BLENDS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+
+
+def tuned_prices(instance: Instance, floors: list[Floor], run: Run) -> Floats:
+    """A blend of the floors' prices with one price for every failure's delay. The floors need their aims.
+
+    It is judged on a sample of resources, each drawn by its slack. Any prices give a rigorous bound.
+    """
+    prices, demand = floors[0].prices, instance.rates.sum(axis=0)
+    slack = np.array([floor.slack for floor in floors])
+    if not (slack.any() and prices @ instance.targets > 0):
+        return prices
+    even = demand * (prices @ instance.targets) / (demand @ instance.targets)
+    marks = (np.arange(_SAMPLE) + 0.5) * slack.sum() / _SAMPLE
+    sample, draws = np.unique(np.searchsorted(np.cumsum(slack), marks), return_counts=True)
+    weights = draws * slack.sum() / _SAMPLE / slack[sample]
+    if np.count_nonzero(slack) <= _SAMPLE / 4:
+        sample = np.flatnonzero(slack)
+        weights = np.ones(len(sample))
+    room = np.sum([floor.wait for floor in floors], axis=0) - instance.targets
+
+    best, values = prices, []
+    for blend in _BLENDS:
+        trial = prices + blend * (even - prices)
+        task = partial(_net_floor, prices=trial, clock=run.clock)
+        values.append(weights @ run.spread(task, [floors[r] for r in sample]) + trial @ room)
+        # Branch and bound later wins back part of the slack, so a small gain is not worth the move.
+        if run.clock.expired() or (blend and values[-1] - values[-2] <= 0.1 * abs(values[-1] - values[0])):
+            break
+        best = trial
+    return best
+
+
+def repriced(floor: Floor, prices: Floats) -> Floor:
+    """The Erlang floor at other prices, aimed at the same column."""
+    aim = floor.aim + float((prices - floor.prices) @ floor.wait)
+    return replace(erlang_floor(floor.scope, prices), aim=aim, wait=floor.wait, states=floor.states)
+
+
+def _net_floor(floor: Floor, prices: Floats, clock: Clock) -> float:
+    """Less the priced wait of the aim's column. That part is known for all, and would swamp the sample."""
+    return lending_floor(repriced(floor, prices), 15, clock).value - float(prices @ floor.wait)
