@@ -19,7 +19,7 @@ def test_new_and_convert_lose_nothing_and_new_replaces_nothing(mipool_cli):
 def test_an_exported_model_has_the_brute_force_optimum(mipool_cli, options):
     done = mipool_cli("export", REFERENCE / "tiny-0.toml", *options)
     assert done.status == 0
-    assert "column" in done.out
+    assert "column" in done.out.lower()
     solver = highspy.Highs()
     solver.silent()
     solver.setOptionValue("mip_rel_gap", 0)
