@@ -36,7 +36,7 @@ def tell_faults(error: Exception) -> Sequence[Fault]:
         case InputError():
             faults = error.faults
         case typer.TyperException():
-            faults = (Fault("", error.format_message()),)
+            faults = (Fault("", " ".join(error.format_message().split())),)
         case OSError():
             faults = (Fault(str(error.filename or ""), error.strerror or str(error)),)
         case MemoryError():

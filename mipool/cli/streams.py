@@ -46,8 +46,8 @@ def terminal_width() -> int:
 
 
 def tell(message: str) -> None:
-    """Print a warning, an error or a remark on standard error."""
-    _write("".join(printable(line) + "\n" for line in message.split("\n")), sys.stderr)
+    """Print a warning, an error or a remark on standard error, as one line."""
+    _write(printable(message) + "\n", sys.stderr)
 
 
 def _write(text: str, stream: TextIO | None) -> None:
