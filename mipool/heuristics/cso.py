@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from mipool.heuristics.coupled import couple
+from mipool.heuristics.coupled import Crews
 from mipool.heuristics.greedy import Greedy
 from mipool.heuristics.model import work
 from mipool.heuristics.opening import guesses, opening_prices
@@ -52,10 +52,11 @@ def run_cso(
     if instance.dispatch == "with_part":
         generate_columns(search, run.clock.share(0.2), 6)
         search.choose(2)
-        couple(search, [search.levels(search.nearest()), *starts], referee, options)
-    else:
-        _improve(search, referee, options)
-        settle(search, referee)
+        crews = Crews(search, referee, options)
+        crews.try_in_turn(starts, run.clock.share(0.4))
+        search = crews.held(crews.best)
+    _improve(search, referee, options)
+    settle(search, referee)
     # Greedy's own plan needs its check only if it may be the cheaper one.
     if greedy and not run.done() and (referee.best is None or (1 - _ERROR) * greedy.cost < referee.best.cost):
         repair(greedy, referee)

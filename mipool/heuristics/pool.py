@@ -18,6 +18,7 @@ class Pool:
         self.cost: Floats = np.zeros(0)
         self.wait: Floats = np.zeros((0, len(model.weight)))
         self.exact: dict[int, tuple[float, Floats]] = {}  # the true cost and wait of some columns
+        self.toll: Floats | None = None  # [level] a cost for the squared distance from column 0
         self._index: dict[bytes, int] = {}
 
     def __len__(self) -> int:
@@ -62,8 +63,10 @@ class Pool:
 
     def corrected(self) -> tuple[Floats, Floats]:
         """Cost and wait, exact where known. Any other column takes on the error of the nearest such."""
-        if not self.exact:
-            return self.cost, self.wait
+        cost, wait = self._by_nearest() if self.exact else (self.cost, self.wait)
+        return cost if self.toll is None else cost + (self.levels - self.levels[0]) ** 2 @ self.toll, wait
+
+    def _by_nearest(self) -> tuple[Floats, Floats]:
         known = np.array(list(self.exact))
         true_cost, true_wait = (np.array(values) for values in zip(*self.exact.values(), strict=True))
         here, there = self.levels - self.levels[known[0]], self.levels[known] - self.levels[known[0]]

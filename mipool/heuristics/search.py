@@ -82,7 +82,7 @@ class Search:
             # A target of zero is met by every column that the LP weighs, so it gives that no price.
             self.prices = np.where(self.instance.targets > 0, mix.prices, self.prices)
             self.bound = mix.value + self.split.cost
-            if not self.allowed and not self.bias.any():
+            if not (self.allowed or self.bias.any() or self.split.wait.any()):
                 self.run.ledger.prices = mix.prices
         return mix.excess
 

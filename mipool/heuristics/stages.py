@@ -161,7 +161,7 @@ def dive(search: Search, clock: Clock) -> None:
     """
     stakes = search.stakes()
     r, few = int(stakes.argmax()), len(stakes) <= BEAM_RESOURCES
-    if len(stakes) == 1 or stakes[r] < 0.03 * stakes.sum():
+    if search.allowed or len(stakes) == 1 or stakes[r] < 0.03 * stakes.sum():
         return
     places = np.argsort(search.pools[r].priced(search.prices), kind="stable")[:_DIVES].tolist()
     values = {}
