@@ -1,6 +1,6 @@
 """Column generation by local search on exact columns. It finds the LP's prices and proves nothing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import permutations
@@ -10,28 +10,15 @@ import numpy as np
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_column
 from mipool.exact.candidates import MOST_STATES
+from mipool.exact.pool import Pool
 from mipool.exact.scope import Scope
-from mipool.master.lp import Master, Mix
+from mipool.master.lp import Master
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Column
 from mipool.running.clock import Clock, OutOfTime
 from mipool.running.run import Run
 
-Pool = dict[bytes, Column]  # one resource's exact columns, by key
-
 _TRIES = 3  # neighbours solved exactly at each step
-
-
-def least_priced(pool: Mapping[bytes, Column], prices: Floats) -> float:
-    return min(column.priced(prices) for column in pool.values())
-
-
-def solve_master(pools: list[Pool], targets: Floats, cost_scale: float) -> Mix:
-    master = Master(len(pools), targets, cost_scale)
-    for r, pool in enumerate(pools):
-        for column in pool.values():
-            master.add(r, column.cost, column.wait)
-    return master.solve()
 
 
 def generate(
@@ -47,16 +34,20 @@ def generate(
 
     It stops early once the value is well past ``enough``. A resource with no scope keeps its pool.
     """
-    centre, highest, trial = prices, -np.inf, prices
-    tasks = [(scope, pool) for scope, pool in zip(scopes, pools, strict=True) if scope]
+    master, entered = Master(len(pools), targets, cost_scale), set()
+    centre = trial = prices
+    tasks = [(scope, pool) for scope, pool in zip(scopes, pools, strict=True) if scope and len(scope.sites)]
     for _ in range(40):
         found = run.spread(partial(_descend, prices=trial, clock=run.clock), tasks)
         for (_, pool), columns in zip(tasks, found, strict=True):
-            pool.update((column.key, column) for column in columns)
-        centre_value = sum(least_priced(pool, centre) for pool in pools) - centre @ targets
-        value = sum(least_priced(pool, trial) for pool in pools) - trial @ targets
-        centre, highest = (trial, value) if value >= centre_value else (centre, centre_value)
-        mix = solve_master(pools, targets, cost_scale)
+            pool.add(columns)
+        for r, pool in enumerate(pools):
+            for column in pool.best(trial, 8):
+                if (r, column.key) not in entered:
+                    entered.add((r, column.key))
+                    master.add(r, column.cost, column.wait)
+        centre = max((trial, centre), key=lambda prices: estimate(pools, prices, targets))
+        highest, mix = estimate(pools, centre, targets), master.solve()
         if mix.value - highest <= 1e-8 * cost_scale or highest > 1.02 * enough or run.clock.expired():
             break
         # An LP over few columns has wild prices, so each step is held to about the centre's own size.
@@ -66,32 +57,38 @@ def generate(
     return centre
 
 
+def estimate(pools: list[Pool], prices: Floats, targets: Floats) -> float:
+    """What the bound at these prices would be if the pools held each resource's best column."""
+    return sum(pool.least(prices) for pool in pools) - float(prices @ targets)
+
+
 def _descend(task: tuple[Scope, Pool], prices: Floats, clock: Clock) -> list[Column]:
     """New exact columns around the pool's best, until none of those that look best improves on it."""
-    scope, known = task[0], dict(task[1])
-    best = min(known.values(), key=lambda column: column.priced(prices))
+    (scope, pool), found = task, Pool()
+    best = pool.best(prices)[0]
     with suppress(OutOfTime, ChainTooLarge):
         while True:
             centre = best
-            for stock, hold_back in _ranked_neighbours(scope, centre, prices)[:_TRIES]:
-                key = stock.tobytes() + hold_back.tobytes()
-                if key not in known and chain_states(scope.resource, stock) <= MOST_STATES:
-                    clock.check()
-                    known[key] = exact_column(scope.resource, stock, hold_back, clock)
-                    if known[key].priced(prices) < best.priced(prices) * (1 - 1e-10):
-                        best = known[key]
+            clock.check()
+            for levels in _ranked_neighbours(scope, centre, prices)[:_TRIES]:
+                if pool.get(*levels) or found.get(*levels):
+                    continue
+                if chain_states(scope.resource, levels[0]) <= MOST_STATES:
+                    found.add([column := exact_column(scope.resource, *levels, clock)])
+                    if column.priced(prices) < best.priced(prices) * (1 - 1e-10):
+                        best = column
             if best is centre:
                 break
-    return list(known.values())[len(task[1]) :]
+    return found.columns
 
 
 def _ranked_neighbours(scope: Scope, column: Column, prices: Floats) -> list[tuple[Ints, Ints]]:
-    core, rates = scope.core, scope.core.priced_rates(prices) if len(scope.sites) else 0.0
+    core, rates = scope.core, scope.core.priced_rates(prices)
 
-    def estimate(levels: tuple[Ints, Ints]) -> float:
+    def priced(levels: tuple[Ints, Ints]) -> float:
         return float(core.holding @ levels[0] + (approximate_shares(core, *levels) * rates).sum())
 
-    return [scope.widen(*levels) for levels in sorted(_neighbours(scope, column), key=estimate)]
+    return [scope.widen(*levels) for levels in sorted(_neighbours(scope, column), key=priced)]
 
 
 def _neighbours(scope: Scope, column: Column) -> Iterator[tuple[Ints, Ints]]:

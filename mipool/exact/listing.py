@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from mipool.exact.candidates import Candidates, find_candidates
-from mipool.exact.floors import Floor, erlang_floor, lending_floor
-from mipool.exact.generation import Pool, least_priced
+from mipool.exact.floors import Floor, erlang_floor, lagrangian, lending_floor
+from mipool.exact.pool import Pool
 from mipool.exact.pricing import Search, list_columns
 from mipool.exact.scope import Scope
 from mipool.problem.arrays import Floats
+from mipool.problem.resource import Column
 from mipool.running.clock import Clock
 from mipool.running.run import Run
 
@@ -28,6 +29,20 @@ class Round:
     work: float
     blocked: bool  # by a chain too large to solve
 
+    def bound(self, targets: Floats) -> float:
+        return lagrangian(self.floors, self.prices, targets)
+
+    def covered(self, targets: Floats) -> float:
+        """No plan that costs less than this needs a column that the pools lack."""
+        return self.bound(targets) + float(np.min(self.levels - self.floors))
+
+    def fixing(self, fixed: dict[int, Column]) -> "Round":
+        """The same round for the plans that have these columns."""
+        floors, levels = self.floors.copy(), self.levels.copy()
+        for r, column in fixed.items():
+            floors[r], levels[r] = column.priced(self.prices), np.inf
+        return replace(self, floors=floors, levels=levels)
+
 
 def list_round(
     scopes: Sequence[Scope | None],
@@ -42,7 +57,7 @@ def list_round(
 
     A resource with no scope is fixed at its pool's column.
     """
-    aims = [least_priced(pool, prices) for pool in pools]
+    aims = [pool.least(prices) for pool in pools]
     prepare = partial(_prepare, prices=prices, margin=margin, effort=effort, clock=run.clock)
     tasks = {r: (scope, aims[r]) for r, scope in enumerate(scopes) if scope and len(scope.sites)}
     prepared = dict(zip(tasks, run.spread(prepare, list(tasks.values())), strict=True))
@@ -61,8 +76,8 @@ def list_round(
     levels = np.full(len(pools), np.inf)  # stays so where there is nothing to decide
     for r, listing in zip(owners, listings, strict=True):
         levels[r] = min(levels[r], max(listing.level, prepared[r][0].value))
-        pools[r].update((column.key, column) for column in listing.columns)
-    floors = np.minimum(levels, [least_priced(pool, prices) for pool in pools])
+        pools[r].add(listing.columns)
+    floors = np.minimum(levels, [pool.least(prices) for pool in pools])
     work = sum(listing.work for listing in listings) + 2e6 * len(pools) + 1e7
     return Round(prices, floors, levels, work, any(listing.blocked for listing in listings))
 

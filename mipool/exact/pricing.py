@@ -5,7 +5,6 @@ first by stock and then by hold-back, and the single columns that remain are sol
 """
 
 import heapq
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +13,7 @@ from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import ChainTooLarge, exact_column
 from mipool.exact.bellman import screen
 from mipool.exact.candidates import MOST_STATES, Candidates, state_counts
+from mipool.exact.pool import Pool
 from mipool.exact.scope import Scope
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Column
@@ -51,7 +51,7 @@ class Search:
     margin: float
     most: int
     effort: float
-    known: Mapping[bytes, Column] = field(default_factory=dict)  # exact columns, by key
+    known: Pool = field(default_factory=Pool)
     shard: int = 0
     shards: int = 1
 
@@ -71,7 +71,7 @@ class _Lister:
         self.found: list[Column] = []
         self.best, self.centre = np.inf, self.stocks[:1].ravel()
         self.lowest: list[float] = []  # a heap of the `most` lowest priced costs, negated
-        for column in search.known.values():
+        for column in search.known.best(search.prices, search.most + 1) if search.known else ():
             self._take_in(column)
 
     def run(self) -> Listing:
@@ -169,7 +169,7 @@ class _Lister:
 
     def _solve(self, stock: Ints, hold_back: Ints) -> None:
         levels, holds = self.search.scope.widen(stock, hold_back)
-        if levels.tobytes() + holds.tobytes() not in self.search.known:
+        if not self.search.known.get(levels, holds):
             self._spend(3 * CALL_WORK + CHAIN_WORK * float(state_counts(self.priced, stock)))
             self.found.append(exact_column(self.search.scope.resource, levels, holds, self.clock))
             self._take_in(self.found[-1])

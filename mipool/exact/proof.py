@@ -12,10 +12,10 @@ import numpy as np
 
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_column
 from mipool.exact.candidates import MOST_STATES
-from mipool.exact.floors import lagrangian
-from mipool.exact.generation import Pool, generate, least_priced, solve_master
+from mipool.exact.generation import estimate, generate
 from mipool.exact.incumbent import Incumbent
 from mipool.exact.listing import Round, list_round
+from mipool.exact.pool import Pool
 from mipool.exact.scope import Scope
 from mipool.exact.selection import select, useful
 from mipool.exact.sieve import sift
@@ -27,7 +27,7 @@ from mipool.running.clock import Clock, OutOfTime
 from mipool.running.run import Run
 
 _CHEAP = 2e8  # a listing that may as well be repeated for better prices
-_FIRST_TURN = 1e8  # of the sieve
+_FIRST_TURN = 2e8  # of the sieve
 _LUMPY = 0.4  # a resource is worth fixing when one unit of it costs this share of the gap
 _MOST_BRANCHES = 400
 
@@ -50,7 +50,7 @@ class Proof:
         self, instance: Instance, scopes: list[Scope], prices: Floats, run: Run, effort: float
     ) -> None:
         self.instance, self.scopes, self.run, self.effort = instance, scopes, run, effort
-        self.pools: list[Pool] = [{} for _ in scopes]
+        self.pools: list[Pool] = [Pool() for _ in scopes]
         self.best = Incumbent(instance, scopes, run.ledger)
         self.branches = [Branch(0.0, prices)]
         self.rounds: list[tuple[set[int], Round]] = []  # each with the resources that were fixed in it
@@ -65,7 +65,7 @@ class Proof:
                 tasks = list(zip(self.scopes, seed, self.pools, strict=True))
                 columns = self.run.spread(partial(_seed_column, clock=self.run.clock), tasks)
                 for pool, column in zip(self.pools, columns, strict=True):
-                    pool[column.key] = column
+                    pool.add([column])
                 self.best.offer(columns)
         return all(self.pools)
 
@@ -76,7 +76,7 @@ class Proof:
                 return
             branch = min(waiting, key=lambda b: b.bound)
             listed = self._price(branch)
-            lists, covered = self._lists(branch, listed)
+            lists, covered = self._lists(branch, listed), listed.covered(self.instance.targets)
             choose = partial(self._choose, branch, lists, covered)
             settled = choose(_FIRST_TURN, with_milp=False)
             if self.best.reached_by(branch.bound) or self.run.done() or self._split(branch, listed):
@@ -90,14 +90,14 @@ class Proof:
 
     def shortlists(self) -> list[list[Column]]:
         """For each resource, the known columns that the first prices cannot rule out."""
-        return self._lists(Branch(0.0, self.rounds[0][1].prices), self.rounds[0][1])[0] if self.rounds else []
+        return self._lists(Branch(0.0, self.rounds[0][1].prices), self.rounds[0][1]) if self.rounds else []
 
     def _view(self, branch: Branch) -> tuple[list[Scope | None], list[Pool]]:
         """The scopes and pools within a branch, where a fixed resource has no scope and one column."""
         scopes: list[Scope | None] = list(self.scopes)
         pools = list(self.pools)
         for r, column in branch.fixed.items():
-            scopes[r], pools[r] = None, {column.key: column}
+            scopes[r], pools[r] = None, Pool([column])
         return scopes, pools
 
     def _price(self, branch: Branch) -> Round:
@@ -107,13 +107,17 @@ class Proof:
         most, reach = max(100, 6000 // len(pools)) * 4**branch.passes, 0.02 * 3**branch.passes
         for _ in range(10):
             ledger.begin("column generation")
-            typical = sum(min(pool.values(), key=lambda c: c.priced(branch.prices)).cost for pool in pools)
+            typical = sum(pool.best(branch.prices)[0].cost for pool in pools)
             scale = (self.best.ceiling if self.best.columns else typical) or self.best.ceiling
             prices = branch.prices = generate(
                 scopes, pools, targets, branch.prices, scale, self.best.ceiling, self.run
             )
-            estimate = sum(least_priced(pool, prices) for pool in pools) - prices @ targets
-            gap = self.best.ceiling - estimate
+            self.effort -= 1e6 * len(pools)
+            for earlier in self._rounds_for(branch.fixed):
+                if branch.fixed and self.best.reached_by(earlier.covered(targets)):
+                    return earlier
+            hoped = estimate(pools, prices, targets)
+            gap = self.best.ceiling - hoped
             # A little more than the gap, as the listing may find columns that local search missed.
             margin = 1.1 * max(0.0, min(gap, reach * scale)) + 1e-7 * scale
             if gap > reach * scale and not branch.passes and self._lumpy(branch, gap):
@@ -123,10 +127,8 @@ class Proof:
             listed = list_round(scopes, pools, prices, margin, most, self.effort, self.run)
             self.effort -= listed.work
             self._learn(branch, listed)
-            least = lagrangian(listed.floors, prices, targets)
-            if listed.work > _CHEAP or listed.blocked or self.run.done() or self.best.reached_by(least):
-                break
-            if least >= min(estimate, solve_master(pools, targets, scale).value) - 1e-7 * scale:
+            missed = hoped - estimate(pools, prices, targets)
+            if missed <= 1e-8 * scale or listed.work > _CHEAP or branch.fixed or self.run.done():
                 break
         return listed
 
@@ -134,29 +136,22 @@ class Proof:
         """Floors hold for every branch, so one branch's prices may rule out the others."""
         self.rounds.append((set(branch.fixed), listed))
         for other in self.branches:
-            other.bound = max(other.bound, self._bound_from(self.rounds[-1:], other.fixed))
+            if branch.fixed.keys() <= other.fixed.keys():
+                other.bound = max(other.bound, listed.fixing(other.fixed).bound(self.instance.targets))
         if not branch.fixed:
             self.run.ledger.prices = listed.prices
         self._publish("milp" if branch.fixed or branch.passes else "lp")
 
-    def _bound_from(self, rounds: list[tuple[set[int], Round]], fixed: dict[int, Column]) -> float:
-        bound = 0.0
-        for then_fixed, listed in rounds:
-            if then_fixed <= fixed.keys():
-                floors = listed.floors.copy()
-                floors[list(fixed)] = [column.priced(listed.prices) for column in fixed.values()]
-                bound = max(bound, lagrangian(floors, listed.prices, self.instance.targets))
-        return bound
+    def _rounds_for(self, fixed: dict[int, Column]) -> list[Round]:
+        return [listed.fixing(fixed) for then_fixed, listed in self.rounds if then_fixed <= fixed.keys()]
 
-    def _lists(self, branch: Branch, listed: Round) -> tuple[list[list[Column]], float]:
-        """The columns that can be in a better plan, and the cost below which no other column is needed."""
-        least = lagrangian(listed.floors, listed.prices, self.instance.targets)
-        gap = self.best.ceiling - least
-        lists = [
-            useful([c for c in pool.values() if c.priced(listed.prices) <= floor + gap], self.instance)
+    def _lists(self, branch: Branch, listed: Round) -> list[list[Column]]:
+        """The known columns that can be in a better plan."""
+        gap = self.best.ceiling - listed.bound(self.instance.targets)
+        return [
+            useful(pool.up_to(floor + gap, listed.prices), self.instance)
             for pool, floor in zip(self._view(branch)[1], listed.floors, strict=True)
         ]
-        return lists, least + float(np.min(listed.levels - listed.floors))
 
     def _choose(
         self, branch: Branch, lists: list[list[Column]], covered: float, effort: float, with_milp: bool
@@ -203,7 +198,7 @@ class Proof:
 
     def _split(self, branch: Branch, listed: Round) -> bool:
         """Replace the branch by one for each column of a dear resource that can be in a better plan."""
-        gap = self.best.ceiling - lagrangian(listed.floors, listed.prices, self.instance.targets)
+        gap = self.best.ceiling - listed.bound(self.instance.targets)
         for r in self._lumpy(branch, gap)[:3]:
             pool, needed = self.pools[r], listed.floors[r] + gap
             if listed.levels[r] < needed:
@@ -219,14 +214,17 @@ class Proof:
                 self.effort -= wide.work
                 if wide.levels[0] < needed:
                     continue
-            columns = useful([c for c in pool.values() if c.priced(listed.prices) <= needed], self.instance)
+            columns = useful(pool.up_to(needed, listed.prices), self.instance)
             if len(columns) > _MOST_BRANCHES:
                 continue
             self.branches.remove(branch)
             for column in columns:
                 fixed = branch.fixed | {r: column}
                 if self.instance.meets_targets(np.sum([c.wait for c in fixed.values()], axis=0)):
-                    bound = max(branch.bound, self._bound_from(self.rounds, fixed))
+                    bound = max(
+                        branch.bound,
+                        *(known.bound(self.instance.targets) for known in self._rounds_for(fixed)),
+                    )
                     self.branches.append(replace(branch, bound=bound, fixed=fixed, passes=0))
             self._publish("milp")
             return True
@@ -245,5 +243,4 @@ def _seed_column(task: tuple[Scope, tuple[Ints, Ints], Pool], clock: Clock) -> C
     if chain_states(scope.resource, stock) > MOST_STATES:
         raise ChainTooLarge("too large for a proof")
     clock.check()
-    known = pool.get(stock.tobytes() + hold_back.tobytes())
-    return known or exact_column(scope.resource, stock, hold_back, clock)
+    return pool.get(stock, hold_back) or exact_column(scope.resource, stock, hold_back, clock)
