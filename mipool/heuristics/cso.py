@@ -6,7 +6,7 @@ import numpy as np
 
 from mipool.heuristics.coupled import Crews
 from mipool.heuristics.greedy import Greedy
-from mipool.heuristics.model import work
+from mipool.heuristics.model import halves, work
 from mipool.heuristics.opening import guesses, opening_prices
 from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.paper import repair
@@ -18,6 +18,7 @@ from mipool.heuristics.split import Split, separately
 from mipool.heuristics.stages import dive, fly_swarms, generate_columns, polish, widen
 from mipool.problem.arrays import Ints
 from mipool.problem.instance import Instance
+from mipool.problem.plan import from_levels
 from mipool.running.run import Run
 
 _GREEDY_WORK = 1e6  # in about microseconds; a greedy plan that takes longer is left out
@@ -64,13 +65,14 @@ def run_cso(
 
 
 def find_prices(instance: Instance, run: Run, effort: float) -> None:
-    """The first stage alone, for the sake of the bounds. Raises `OutOfTime`."""
+    """The first stage alone, for the bounds. The best columns at the prices go in as the unchecked plan."""
     run.ledger.begin("prices")
     split = separately(instance)
     run.ledger.prices = prices = opening_prices(split.models, instance.targets, run.clock)
     search = Search(instance, run, split, prices, effort)
     search.add(guesses(split.models, prices))
     generate_columns(search, run.clock)
+    run.ledger.unchecked = from_levels(instance, *halves(search.levels(search.nearest())))
 
 
 def _open(split: Split, run: Run, referee: Referee) -> None:
