@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from mipool.exact.ladder import Ladder
+from mipool.exact.with_part.ladder import WithPartLadder
 from mipool.heuristics.methods import run_heuristic
 from mipool.heuristics.options import SwarmOptions
 from mipool.problem.instance import Instance
@@ -71,6 +73,10 @@ def _is_small(instance: Instance) -> bool:
 
 
 def _ladder(instance: Instance, run: Run) -> Ladder:
+    if instance.dispatch == "with_part":
+        return WithPartLadder(
+            instance, run, partial(run_heuristic, "quick" if _is_small(instance) else "prices")
+        )
     return Ladder(instance, run)
 
 

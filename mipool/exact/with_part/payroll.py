@@ -1,0 +1,92 @@
+"""A floor under the workers' wages that holds whatever the parts do.
+
+Nobody waits less than for the worker, and the parts only decide where each search starts. So the wages
+are at least those of a crew that meets the targets alone and may send any free worker it likes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mipool.evaluation.approximate import approximate_shares
+from mipool.exact.relaxation import Relaxation, erlang_relaxation, lending_relaxation, round_work
+from mipool.exact.with_part.shelves import Shelves
+from mipool.problem.arrays import Floats, Ints
+from mipool.problem.instance import TARGET_TOLERANCE, Instance
+from mipool.running.clock import Clock
+
+_ROUNDS = 30
+_WORK = 3e9  # for the whole search over prices
+
+
+@dataclass(frozen=True, eq=False)
+class Payroll:
+    """``relaxation`` bounds a crew's wages plus its priced delay, of which the targets allow ``allowed``."""
+
+    shelves: Shelves
+    relaxation: Relaxation
+    allowed: float
+
+    @property
+    def floor(self) -> float:
+        return self.relaxation.floor - self.allowed
+
+    def crews(self, below: float, most: int) -> tuple[Ints, float]:
+        """The crews that may serve with a floor under ``below``, or under a lower level if they are too many."""
+        crews, _, level = self.relaxation.candidates(below + self.allowed, most)
+        return self.shelves.in_site_order(
+            crews
+        ), below if level == below + self.allowed else level - self.allowed
+
+
+def allowances(instance: Instance) -> Floats:
+    """[stream]: the most waiting per unit of time that a local's targets allow in all."""
+    workers = instance.resources[-1]
+    allowed = instance.rates.sum(axis=0) * instance.targets * (1 + TARGET_TOLERANCE)
+    return np.bincount(workers.group_stream, allowed, len(workers.rate))
+
+
+def best_payroll(instance: Instance, shelves: Shelves, clock: Clock) -> Payroll:
+    """Search the locals' prices of delay, first together and then one by one. Any prices are valid."""
+    workers, allowed = shelves.resource, allowances(instance)
+    prices = np.zeros(len(allowed))
+    best = _payroll(shelves, prices, allowed, clock)
+    longest = workers.delay[shelves.live].max(initial=0.0)
+    if longest == 0 or not workers.holding.any():
+        return best
+    prices += workers.holding[0] * (workers.lead_time[0] + 1 / workers.rate.sum()) / longest
+    best, work = _payroll(shelves, prices, allowed, clock), 0.0
+    together = [np.ones(len(prices))]
+    alone = list(np.eye(len(prices))[shelves.live]) if len(prices) > 1 else []
+    for factor, ways in (
+        (3, together),
+        (1.5, together),
+        (1.1, together),
+        (1.5, alone),
+        (1.1, alone + together),
+    ):
+        for step in (factor ** (sign * way) for way in ways for sign in (1, -1)):
+            for _ in range(12):
+                if work > _WORK or clock.expired():
+                    return best
+                trial = _payroll(shelves, prices * step, allowed, clock)
+                work += _ROUNDS * round_work(trial.relaxation.priced)
+                if trial.floor <= best.floor:
+                    break
+                best, prices = trial, prices * step
+    return best
+
+
+def _payroll(shelves: Shelves, prices: Floats, allowed: Floats, clock: Clock) -> Payroll:
+    workers = shelves.resource
+    unit = prices[:, None] * workers.delay
+    priced = shelves.priced(unit)
+    # A site that is nobody's home and may hold back is free to refuse anyone.
+    relaxation = erlang_relaxation(priced._replace(home=0 * priced.home - 1, max_hold=priced.max_hold + 1))
+    if prices.any():
+        crew = shelves.in_site_order(relaxation.cheapest()[None])[0]
+        shares = approximate_shares(workers, crew, workers.min_hold)
+        aim = float(workers.holding @ crew + workers.rate @ (shares * unit).sum(axis=1))
+        relaxation = lending_relaxation(relaxation, aim, np.inf, _ROUNDS, clock)
+    rounding = 1e-11 * (workers.rate @ unit.max(axis=1, initial=0.0) + relaxation.floor)
+    return Payroll(shelves, relaxation, float(prices @ allowed + rounding))
