@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mipool.exact.ladder import Ladder, transport_bound
 from mipool.exact.with_part.payroll import Payroll, best_payroll
+from mipool.exact.with_part.proof import JointProof
 from mipool.exact.with_part.shelves import Shelves, negligible_share
 from mipool.problem.arrays import Floats
 from mipool.problem.instance import Instance
@@ -41,9 +42,13 @@ class WithPartLadder(Ladder):
             parts.relax(ledger.prices, ledger.best.plan if ledger.best else ledger.unchecked)
 
     def within_reach(self, effort: float) -> bool:
-        return False
+        return True
 
     def climb(self, effort: float) -> None:
+        if self._payroll and not self.run.done():
+            JointProof(self.instance, self._payroll, self.run).close(
+                self._parts.run.ledger.lower_bound or 0.0, effort
+            )
         if not self.run.done():
             self._parts.climb(effort)
             self.run.ledger.infeasible |= self._parts.run.ledger.infeasible

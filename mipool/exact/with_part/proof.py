@@ -1,0 +1,90 @@
+"""The exact method under ``with_part``: show that no crew has a plan under ever higher trial costs."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from mipool.evaluation.chain import ChainTooLarge
+from mipool.evaluation.crew import Crew
+from mipool.evaluation.plans import evaluate_exactly
+from mipool.exact.pricing import CALL_WORK
+from mipool.exact.with_part.budget import Budget
+from mipool.exact.with_part.catalogue import Catalogue
+from mipool.exact.with_part.congestion import staffing
+from mipool.exact.with_part.payroll import Payroll
+from mipool.exact.with_part.search import Search
+from mipool.exact.with_part.shelves import Shelves, negligible_share
+from mipool.problem.arrays import Ints
+from mipool.problem.instance import Instance
+from mipool.running.clock import OutOfTime
+from mipool.running.run import Run
+
+_BETTER = 1e-7  # by how much of its cost a plan must beat the best
+_CREWS = 20_000  # taken on at first
+
+
+class JointProof:
+    """Raises the run's bound and improves its plan. The columns that it solves are kept between calls."""
+
+    def __init__(self, instance: Instance, payroll: Payroll, run: Run) -> None:
+        self.instance, self.payroll, self.run, self.crew = instance, payroll, run, Crew(instance)
+        negligible = negligible_share(instance)
+        self.catalogues = [
+            Catalogue(Shelves(part, negligible), self.crew) for part in instance.resources[:-1]
+        ]
+        # More than any plan within the limits costs: a bound that high proves that there is none.
+        shelves = [payroll.shelves, *(own.shelves for own in self.catalogues)]
+        self._dearest = sum(own.dearest for own in shelves) * (1 + 1e-6) or 1.0
+        self._margins = np.full(len(self.catalogues), 0.005)  # of the trial cost
+
+    def close(self, parts_floor: float, effort: float) -> None:
+        """``parts_floor`` bounds the cost of the parts in any feasible plan."""
+        ledger, budget = self.run.ledger, Budget(effort, self.run.clock)
+        ledger.begin("joint search")
+        proved, most = ledger.lower_bound or 0.0, _CREWS
+        step = (self._ceiling - proved) / 4 if ledger.best else max(0.1 * proved, 1e-3 * self._dearest)
+        with suppress(OutOfTime, ChainTooLarge):
+            while not self.run.done() and proved < self._ceiling and most < 100 * _CREWS:
+                trial = min(proved + step * 1.0001, self._ceiling)
+                crews, reached = self.payroll.crews(trial - parts_floor, most)
+                if reached < trial - parts_floor:
+                    trial, most = parts_floor + reached, 2 * most
+                for crew in crews:
+                    self._settle(crew, trial, budget)
+                proved = min(trial, self._ceiling)
+                ledger.raise_bound(proved, "joint")
+                step *= 1 if ledger.best else 1.5
+        ledger.infeasible |= ledger.best is None and proved >= self._dearest
+
+    @property
+    def _ceiling(self) -> float:
+        best = self.run.ledger.best
+        return best.cost_ceiling * (1 - _BETTER) if best else self._dearest
+
+    def _settle(self, crew: Ints, trial: float, budget: Budget) -> None:
+        """Offer the crew's best plan if it costs less than ``trial``, listing columns as they are needed."""
+        workers, prices = self.crew.resource, self.run.ledger.prices
+        prices = np.zeros(len(self.instance.groups)) if prices is None else prices
+        chain, wages, extended = staffing(workers, crew), float(workers.holding @ crew), set[int]()
+        while True:
+            ceiling = min(trial, self._ceiling) - wages
+            search = Search(self.instance, self.crew, self.catalogues, chain, prices, ceiling)
+            for picks in search.leaves(budget):
+                if short := [i for i, k in enumerate(picks) if k == len(self.catalogues[i].levels)]:
+                    break
+                self._offer(picks, crew, budget)
+                search.ceiling = min(trial, self._ceiling) - wages
+            else:
+                return
+            for i in short:
+                self._margins[i] *= 1.25 if i in extended else 1.0
+                self.catalogues[i].extend(search.unit[i], self._margins[i] * trial, budget)
+            extended.update(short)
+
+    def _offer(self, picks: list[int], crew: Ints, budget: Budget) -> None:
+        budget.spend(20 * CALL_WORK * len(picks))
+        levels = [own.levels[k] for own, k in zip(self.catalogues, picks, strict=True)]
+        stock, hold_back = (np.array(rows) for rows in zip(*levels, (crew, 0 * crew), strict=True))
+        self.run.ledger.offer(evaluate_exactly(self.instance, stock, hold_back, self.run.clock))
+        if self.run.done():
+            raise OutOfTime
