@@ -31,7 +31,7 @@ def _whole_share(value: float | None) -> str:
     return MISSING if value is None else f"{number(round(100 * value))}%"
 
 
-def _seconds(value: float | None) -> str:
+def _brief(value: float | None) -> str:
     return number(value, 2)
 
 
@@ -80,14 +80,14 @@ _VIEWS: dict[tuple[str, str], list[tuple[str, list[Column]]]] = {
             [
                 ("Stock", "stock", _word),
                 ("Cost", "cost", number),
-                *(column for column in _KINDS if column[0] != "Workers"),
-                ("Worst wait", "worst_wait", lambda wait: number(wait, 2)),
+                *((heading, key, _brief) for heading, key, _ in _KINDS if heading != "Workers"),
+                ("Top wait", "worst_wait", _brief),
                 ("From", "evaluation", _word),
             ],
         )
     ],
     ("scaling", "scaling"): [
-        ("Scaling", [_CASE, *_ANSWER, ("From", "evaluation", _word), ("Seconds", "seconds", _seconds)])
+        ("Scaling", [_CASE, *_ANSWER, ("From", "evaluation", _word), ("Seconds", "seconds", _brief)])
     ],
     ("compare", "summary"): [
         (
@@ -107,7 +107,7 @@ _VIEWS: dict[tuple[str, str], list[tuple[str, list[Column]]]] = {
             "Mean time, and the paper's savings on greedy in cost, wait and time",
             [
                 ("Entry", "entry", _word),
-                ("Seconds", "mean_seconds", _seconds),
+                ("Seconds", "mean_seconds", _brief),
                 ("GAPc", "gap_c", _share),
                 ("GAPw", "gap_w", _share),
                 ("GAPr", "gap_r", _whole_share),
@@ -124,7 +124,7 @@ _VIEWS: dict[tuple[str, str], list[tuple[str, list[Column]]]] = {
                 ("Errors", "errors", _word),
                 ("Mean", "mean_tightness", _share),
                 ("Worst", "worst_tightness", _share),
-                ("Seconds", "mean_seconds", _seconds),
+                ("Seconds", "mean_seconds", _brief),
             ],
         )
     ],

@@ -32,10 +32,8 @@ def study_frontier(
         curve = stock_curve(instance, part, solver.clock.share(0.25))
         start = None
         for factor in factors:  # from tight to loose, so that each plan also meets the next targets
-            start = (
-                solver.solve(f"targets x{factor:g}", scaled(instance, "max_wait", factor), start).plan
-                or start
-            )
+            result = solver.solve(f"targets x{factor:g}", scaled(instance, "max_wait", factor), start)
+            start = result.plan or start
 
     known = {case: Bracket.of(result) for case, result in solver.results.items()}
     verdicts = {case: known[case].versus(known[before]) for before, case in pairwise(known)}
@@ -43,11 +41,11 @@ def study_frontier(
         {"case": case, "factor": factor, **result_row(result), "verdict": verdicts.get(case)}
         for factor, (case, result) in zip(factors, solver.results.items(), strict=False)
     ]
-    given = "targets x1"
+    by_factor = dict(zip(factors, known.values(), strict=False))
     findings = [
-        finding(f"planning for {case}", known[case], "planning for the given targets", known[given])
-        for case in known
-        if given in known and case != given
+        "targets: " + finding(f"x{factor:g}", bracket, "x1", by_factor[1])
+        for factor, bracket in by_factor.items()
+        if 1 in by_factor and factor != 1
     ]
     note = f"Part {part}'s stock is placed step by step where it costs least, with no regard to the targets."
     return solver.study("frontier", instance, {"frontier": rows, "stock": curve}, findings, note)

@@ -5,7 +5,7 @@ from typing import Unpack
 
 from mipool.studies.arguments import InstanceLike, as_instance, as_list
 from mipool.studies.resizing import resize
-from mipool.studies.series import Options, series
+from mipool.studies.series import Options, series, warm_up
 from mipool.studies.study import Study, result_row
 
 
@@ -24,6 +24,7 @@ def study_scaling(
     }
     with series(instance, len(sizes), options, timed=False) as solver:
         sized = {case: resize(instance, parts=i, locals=j) for case, (i, j) in sizes.items()}
+        warm_up(options["method"])
         for case, variant in sized.items():
             solver.solve(case, variant)
 

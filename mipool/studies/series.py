@@ -12,6 +12,7 @@ from mipool.problem.records import Records
 from mipool.problem.result import Result
 from mipool.running.clock import Clock, interruptible
 from mipool.solving.solve import solve
+from mipool.studies.generator import generate
 from mipool.studies.study import Study
 
 DEFAULT_SECONDS = 150
@@ -66,6 +67,11 @@ class Series:
             notes += ("Some cases ended with no plan and no proof that there is none. Raise the time limit.",)
         plans = {case: result.plan for case, result in self.results.items() if result.plan}
         return Study(name, instance.name, tables, tuple(findings), notes, self.clock.interrupted, plans)
+
+
+def warm_up(method: str) -> None:
+    """Load a method's kernels, so that the first time that is measured does not include that."""
+    solve(generate(0, locals=2, centrals=0, parts=1, workers=False), method, jobs=1)
 
 
 @contextmanager

@@ -23,9 +23,7 @@ def measure(seeds, with_part, options):
 
 
 def report(runs, optima):
-    print(
-        "| Method | Feasible runs | Optimal | Mean gap | Worst gap | Net mean | Net worst | Seconds | GAPc | GAPw |"
-    )
+    print("| Method | Feasible | Optimal | Mean gap | Worst | Net mean | Net worst | Seconds | GAPc | GAPw |")
     print("| --- " * 10 + "|")
     for row in summary(runs):
         cells = [f"`{row['entry']}`", f"{row['feasible']} of {row['runs']}", f"{row['solved_exactly']:.0%}"]

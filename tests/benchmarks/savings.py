@@ -4,38 +4,57 @@ python -m tests.benchmarks.savings PATH_TO_RAF_5000 [--time-limit 60]
 """
 
 import argparse
+from bisect import bisect_left
 
 import numpy as np
 
 import mipool
 from mipool.evaluation.check import check
-from mipool.evaluation.erlang import erlang_loss
+from mipool.evaluation.summary import summarise
 from mipool.problem.plan import from_levels
 from mipool.problem.wording import gap_text
 from mipool.running.run import Run
 
-
-def one_fill_rate(instance, fill_rate):
-    """A spreadsheet's plan: at each base the least stock with this Erlang fill rate, and no depot stock."""
-    stock = np.zeros((len(instance.resources), len(instance.network.sites)), np.int64)
-    for levels, part in zip(stock, instance.resources, strict=True):
-        for rate, site in zip(part.rate, part.home, strict=True):
-            while rate > 0 and erlang_loss(levels[site], rate * part.lead_time[site]) > 1 - fill_rate:
-                levels[site] += 1
-    return from_levels(instance, stock, np.zeros_like(stock))
+FILL_RATES = 1 - np.geomspace(0.5, 1e-4, 850)  # each step cuts the stock-outs by 1%
 
 
-def least_fill_rate(instance):
-    """Bisect on the approximation in steps of 0.01%, then raise the fill rate until the check passes."""
-    low, high = 0, 9999
-    while high - low > 1:
-        middle = (low + high) // 2
-        priced = mipool.evaluate(instance, one_fill_rate(instance, middle / 1e4), "approximate")
-        low, high = (low, middle) if priced.feasible else (middle, high)
-    run, step = Run(), 5
-    while not (priced := check(instance, one_fill_rate(instance, high / 1e4), run)).feasible:
-        high, step = min(high + step, 9999), 2 * step
-    return high / 1e4, priced
+def spreadsheet(instance, fill_rate):
+    """The least stock[part, site] that gives each base this fill rate on its own, and its Erlang loss."""
+    homes = instance.resources[0].home
+    rate = np.array([part.rate for part in instance.resources])
+    load = rate * np.array([part.lead_time[homes] for part in instance.resources])
+    levels, loss = np.zeros(load.shape, np.int64), np.ones(load.shape)
+    while (short := (rate > 0) & (loss > 1 - fill_rate)).any():
+        levels += short
+        loss[short] = (load * loss)[short] / (levels + load * loss)[short]
+    stock = np.zeros((len(levels), len(instance.network.sites)), np.int64)
+    stock[:, homes] = levels
+    return stock, loss
+
+
+def alone(instance, fill_rate):
+    """With no pooling and no depot stock, Erlang's formula is exact: the plant serves what a base loses."""
+    stock, loss = spreadsheet(instance, fill_rate)
+    part = instance.resources[0]
+    shares = np.zeros((len(stock), *part.order.shape))
+    shares[:, :, 0], shares[:, np.arange(len(part.home)), part.length] = 1 - loss, loss
+    return summarise(instance, stock, 0 * stock, list(shares), "exact")
+
+
+def lending(instance):
+    """Bisect on the approximation, then raise the fill rate until the check passes."""
+
+    def plan(fill_rate):
+        stock, _ = spreadsheet(instance, fill_rate)
+        return from_levels(instance, stock, 0 * stock)
+
+    first = bisect_left(
+        FILL_RATES, True, key=lambda f: mipool.evaluate(instance, plan(f), "approximate").feasible
+    )
+    run = Run()
+    return next(
+        (f, priced) for f in FILL_RATES[first::2] if (priced := check(instance, plan(f), run)).feasible
+    )
 
 
 def main():
@@ -44,21 +63,24 @@ def main():
     parser.add_argument("--time-limit", type=float, default=60, help="for each of the two solves")
     options = parser.parse_args()
     pooled = mipool.read(options.instance)
-    alone = pooled.replace(pooling="none")
+    unpooled = pooled.replace(pooling="none")
     ours = mipool.solve(pooled, time_limit=options.time_limit)
 
-    def row(name, priced, gap):
+    def row(name, priced, gap=None):
         worst = max(priced.waiting_time[group.name] / group.max_wait for group in pooled.groups)
         cells = [name, f"{priced.cost:,.1f}", priced.evaluation, f"{worst:.1%}", gap_text(gap)]
         print("|", " | ".join([*cells, f"{1 - ours.cost / priced.cost:.1%}"]), "|", flush=True)
 
     print("| Plan | Cost | From | Worst wait / target | Gap | The first row saves |\n" + "| --- " * 6 + "|")
     row("Optimised, partial pooling", ours.details, ours.gap)
-    unpooled = mipool.solve(alone, time_limit=options.time_limit)
-    row("Optimised, no pooling", unpooled.details, unpooled.gap)
-    for name, instance in (("bases lend", pooled), ("no pooling", alone)):
-        fill_rate, priced = least_fill_rate(instance)
-        row(f"One fill rate of {fill_rate:.2%}, {name}", priced, None)
+    theirs = mipool.solve(unpooled, time_limit=options.time_limit)
+    row("Optimised, no pooling", theirs.details, theirs.gap)
+    fill_rate, priced = lending(pooled)
+    row(f"One fill rate of {fill_rate:.2%}, bases lend", priced)
+    fill_rate = FILL_RATES[bisect_left(FILL_RATES, True, key=lambda f: alone(unpooled, f).feasible)]
+    row(f"One fill rate of {fill_rate:.2%}, no pooling", alone(unpooled, fill_rate))
+    sure = 1 - ours.details.cost_ceiling / theirs.lower_bound
+    print(f"\nAgainst the lower bound for no pooling, the first row saves {sure:.1%}.")
 
 
 if __name__ == "__main__":

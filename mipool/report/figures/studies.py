@@ -1,6 +1,6 @@
 """The studies' figures. A whisker runs from a plan's cost down to its lower bound."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,26 +13,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_COST = "cost per unit of time"
 _KINDS = {"holding": 0, "workers": 1, "ordering": 6, "lateral": 2, "central": 3, "plant": 4}
 
 
-def _totals(axes: "Axes", x: Sequence[Any] | np.ndarray, rows: Records, line: str = "-") -> None:
+def _totals(
+    axes: "Axes", x: Sequence[Any] | np.ndarray, rows: Records, line: str = "-", label: str = ""
+) -> None:
     cost = column(rows, "cost")
     below = np.maximum(cost - column(rows, "lower_bound"), 0)
-    style: dict[str, Any] = {
-        "color": "black",
-        "capsize": 3,
-        "markersize": 4,
-        "label": "total, down to its bound",
-    }
-    axes.errorbar(x, cost, [below, 0 * below], fmt=f"o{line}", **style)
-    axes.set_ylabel("cost per unit of time")
+    axes.errorbar(x, cost, [below, 0 * below], fmt=f"ko{line}", capsize=3, markersize=4, label=label)
+    axes.set_ylabel(_COST)
 
 
-def _kinds(axes: "Axes", x: np.ndarray, rows: Records) -> None:
-    for kind, colour in _KINDS.items():
+def _kinds(axes: "Axes", x: np.ndarray, rows: Records, kinds: Iterable[str] = _KINDS) -> None:
+    for kind in kinds:
         if np.any(np.nan_to_num(costs := column(rows, f"{kind}_cost"))):
-            axes.plot(x, costs, ".-", color=COLOURS[colour], label=kind)
+            axes.plot(x, costs, ".-", color=COLOURS[_KINDS[kind]], label=kind)
 
 
 def _factor_axis(axes: "Axes", rows: Records, label: str) -> None:
@@ -53,11 +50,11 @@ def draw_pooling(figure: "Figure", tables: dict[str, Records]) -> None:
         if np.any(costs := np.nan_to_num(column(rows, f"{kind}_cost"))):
             split.bar(names, costs, 0.6, bottom, color=COLOURS[colour], label=kind)
             bottom = bottom + costs
-    split.set(title="Where the cost goes", ylabel="cost per unit of time")
+    split.set(title="Where the cost goes", ylabel=_COST)
     if bottom.any():
         split.legend(loc="upper left", bbox_to_anchor=(1, 1), reverse=True)
     _totals(close, names, rows, line="")
-    close.set_title("The totals, close up")
+    close.set_title("Each total, down to its bound")
     close.margins(x=0.15)
 
 
@@ -79,22 +76,23 @@ def draw_joint(figure: "Figure", tables: dict[str, Records]) -> None:
 def draw_sensitivity(figure: "Figure", tables: dict[str, Records]) -> None:
     varied = grouped(tables["sensitivity"], "varied")
     for axes, (quantity, rows) in zip(panels(figure, len(varied), 3), varied.items(), strict=False):
-        _totals(axes, factors := column(rows, "factor"), rows)
+        _totals(axes, factors := column(rows, "factor"), rows, label="total, down to its bound")
         _kinds(axes, factors, rows)
         axes.set_xlabel(f"{quantity.replace('_', ' ')}, times")
 
 
 def draw_frontier(figure: "Figure", tables: dict[str, Records]) -> None:
-    targets, stock = panels(figure, 2)
+    targets, stock, transport = panels(figure, 3, 3)
     _totals(targets, column(tables["frontier"], "factor"), tables["frontier"])
     _factor_axis(targets, tables["frontier"], "wait targets, times")
-    targets.set_title("Least cost against the targets")
+    targets.set_title("Least cost, down to its bound")
     if rows := tables["stock"]:
-        stock.plot(column(rows, "stock"), column(rows, "cost"), "k.-", label="total")
-        _kinds(stock, column(rows, "stock"), rows)
-        stock.set(
-            title=printable(f"Part {rows[0]['part']}"), xlabel="units in all", ylabel="cost per unit of time"
-        )
+        units = column(rows, "stock")
+        stock.plot(units, column(rows, "cost"), "k.-", label="total")
+        _kinds(stock, units, rows)
+        _kinds(transport, units, rows, ("lateral", "central", "plant"))
+        stock.set(title=printable(f"Part {rows[0]['part']}"), xlabel="units in all", ylabel=_COST)
+        transport.set(title="Its transport, close up", xlabel="units in all", ylabel=_COST)
 
 
 def draw_scaling(figure: "Figure", tables: dict[str, Records]) -> None:

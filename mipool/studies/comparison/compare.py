@@ -10,6 +10,7 @@ from mipool.studies.arguments import InstanceLike
 from mipool.studies.comparison.bounds import UserBound
 from mipool.studies.comparison.contest import Contest
 from mipool.studies.comparison.roster import roster
+from mipool.studies.series import warm_up
 from mipool.studies.study import Study
 
 
@@ -43,7 +44,8 @@ def compare(
     with interruptible(None) as clock:
         contest = Contest(entered, seeds, time_limit, proof_time, jobs, clock, progress or (lambda _: None))
         with suppress(KeyboardInterrupt):  # a second Ctrl-C, the only way out of a user's function
-            contest.warm_up()
+            for method in entered.methods:
+                warm_up(method)
             for name, instance in entered.instances.items():
                 if not clock.interrupted:
                     contest.hold(name, instance)

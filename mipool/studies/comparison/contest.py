@@ -16,7 +16,6 @@ from mipool.studies.comparison.bounds import bound_rows, bound_summary
 from mipool.studies.comparison.entries import Attempt, call, from_call, from_result, judge, takes_seed
 from mipool.studies.comparison.roster import Roster
 from mipool.studies.comparison.yardstick import Yardstick, yardstick
-from mipool.studies.generator import generate
 from mipool.studies.study import Study
 
 _CHECK_SEED = 2**31  # no entry runs with it, so a simulated check shares no random numbers with its search
@@ -37,11 +36,6 @@ class Contest:
     convergence: Records = field(default_factory=list)
     stock: Records = field(default_factory=list)
     plans: dict[str, Plan] = field(default_factory=dict)
-
-    def warm_up(self) -> None:
-        """Load the kernels, so that the first entry's time does not include it."""
-        for method in self.entered.methods:
-            solve(generate(0, locals=2, centrals=0, parts=1, workers=False), method, jobs=1)
 
     def hold(self, name: str, instance: Instance) -> None:
         self.progress(f"{name}: optimum")
@@ -64,21 +58,24 @@ class Contest:
             self.bounds += [{"instance": name} | row for row in rows]
 
     def _attempts(self, name: str, instance: Instance) -> Iterator[tuple[str, int | None, Attempt]]:
-        run = Run(self.clock, _CHECK_SEED, Threads(self.jobs))
         for method in self.entered.methods:
             for seed in range(1 if method == "greedy" else self.seeds):
                 self.progress(f"{name}: {method}, seed {seed}")
                 result = solve(instance, method, seed=seed, time_limit=self.time_limit, jobs=self.jobs)
-                yield method, seed, from_result(result, run)
+                yield method, seed, from_result(result, self._check())
         for entry, function in self.entered.heuristics.items():
             self.progress(f"{name}: {entry}")
             if takes_seed(function):
                 for seed in range(self.seeds):
-                    yield entry, seed, from_call(instance, call(function, instance, seed), run)
+                    yield entry, seed, from_call(instance, call(function, instance, seed), self._check())
             else:
-                yield entry, None, from_call(instance, call(function, instance), run)
+                yield entry, None, from_call(instance, call(function, instance), self._check())
         for entry, plan in self.entered.plans[name].items():
-            yield entry, None, judge(instance, plan, None, run)
+            yield entry, None, judge(instance, plan, None, self._check())
+
+    def _check(self) -> Run:
+        """A run of its own for each check, since a run's later checks have wider margins."""
+        return Run(self.clock, _CHECK_SEED, Threads(self.jobs))
 
     def _keep(
         self,
