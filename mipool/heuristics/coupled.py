@@ -9,6 +9,8 @@ import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import ChainTooLarge, exact_shares
+from mipool.heuristics.exchange import polish, widen
+from mipool.heuristics.generation import generate_columns
 from mipool.heuristics.model import work
 from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.referee import Referee
@@ -16,7 +18,6 @@ from mipool.heuristics.refine import chain_work, refine
 from mipool.heuristics.search import Search
 from mipool.heuristics.settle import settle
 from mipool.heuristics.split import around
-from mipool.heuristics.stages import generate_columns, polish, widen
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 from mipool.running.clock import Clock

@@ -5,6 +5,9 @@ import copy
 import numpy as np
 
 from mipool.heuristics.coupled import Crews
+from mipool.heuristics.exchange import exchange
+from mipool.heuristics.flights import fly_swarms
+from mipool.heuristics.generation import generate_columns
 from mipool.heuristics.greedy import Greedy
 from mipool.heuristics.model import halves, work
 from mipool.heuristics.opening import guesses, opening_prices
@@ -15,10 +18,10 @@ from mipool.heuristics.refine import refine
 from mipool.heuristics.search import Search
 from mipool.heuristics.settle import settle
 from mipool.heuristics.split import Split, separately
-from mipool.heuristics.stages import dive, fly_swarms, generate_columns, polish, widen
 from mipool.problem.arrays import Ints
 from mipool.problem.instance import Instance
 from mipool.problem.plan import from_levels
+from mipool.running.clock import OutOfTime
 from mipool.running.run import Run
 
 _GREEDY_WORK = 1e6  # in about microseconds; a greedy plan that takes longer is left out
@@ -43,11 +46,8 @@ def run_cso(
     search.add(guessed)
     starts, greedy = [] if start is None else [start], None
     if "greedy" not in options.skip and guessed[:, :sites].sum(axis=1) @ (sites * works + 200) < _GREEDY_WORK:
-        run.ledger.begin("greedy")
-        greedy = Greedy(instance, run)
-        greedy.climb(instance.targets)
-        run.ledger.end_stage("greedy", greedy.cost, "approximate")
-        starts.append(greedy.levels.copy())
+        greedy = _greedy(instance, run)
+        starts += [greedy.levels.copy()] if greedy else []
     for levels in starts:
         search.choose(1, start=search.add(levels))
     if instance.dispatch == "with_part":
@@ -73,6 +73,18 @@ def find_prices(instance: Instance, run: Run, effort: float) -> None:
     search.add(guesses(split.models, prices))
     generate_columns(search, run.clock)
     run.ledger.unchecked = from_levels(instance, *halves(search.levels(search.nearest())))
+
+
+def _greedy(instance: Instance, run: Run) -> Greedy | None:
+    """None if it would take too much of the time."""
+    run.ledger.begin("greedy")
+    greedy = Greedy(instance, run)
+    try:
+        greedy.climb(instance.targets, run.clock.share(0.25))
+    except OutOfTime:
+        return None
+    run.ledger.end_stage("greedy", greedy.cost, "approximate")
+    return greedy
 
 
 def _open(split: Split, run: Run, referee: Referee) -> None:
@@ -111,10 +123,7 @@ def _improve(search: Search, referee: Referee, options: SwarmOptions) -> None:
         trace = fly_swarms(search, options, done / 10, clock.share(0.5))
         ledger.end_stage("swarm", search.cost, "approximate", trace)
     if wanted("exchange"):
-        dive(search, clock)
-        widen(search, clock)
-        search.choose(8)
-        polish(search, clock)
+        exchange(search, clock)
         ledger.end_stage("exchange", search.cost, "approximate")
     if wanted("exact") and refine(search, search.run.clock.share(0.6)):
         ledger.end_stage("exact", search.cost, "exact" if search.is_exact() else "approximate")

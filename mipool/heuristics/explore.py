@@ -8,9 +8,7 @@ import numpy as np
 from mipool.heuristics.descent import descend, neighbours, rough_steps
 from mipool.heuristics.model import priced_rates, shares_of, within_limits, work
 from mipool.heuristics.moves import long_moves, moves_of
-from mipool.heuristics.options import SwarmOptions
 from mipool.heuristics.pool import Pool
-from mipool.heuristics.swarm import swarm
 from mipool.problem.arrays import Floats
 from mipool.running.clock import Clock, OutOfTime
 
@@ -83,19 +81,3 @@ def visit_work(pool: Pool, breadth: int) -> float:
     m, levels = pool.model, pool.levels[-1]
     rough = 1 + 0.02 * float(levels.sum() + m.length.sum())
     return 100 + 3 * 6 * len(levels) * rough + (2 + breadth) * work(m, levels)
-
-
-def fly(item: tuple[Pool, SwarmOptions, tuple[int, ...]], prices: Floats, keep: int, clock: Clock) -> Pool:
-    """The cat swarm from the best column, with priced cost as its fitness."""
-    pool, options, seed = item
-    pool, first = pool.copy(), len(pool)
-
-    def fitness(levels: np.ndarray) -> Floats:
-        places = pool.find(levels, clock)
-        return pool.cost[places] + pool.wait[places] @ prices
-
-    with suppress(OutOfTime):
-        for _ in swarm(pool.model, pool.best(prices), fitness, options, np.random.default_rng(seed)):
-            clock.check()
-    pool.trim(first, keep, prices)
-    return pool

@@ -9,6 +9,7 @@ from mipool.heuristics.steps import next_steps
 from mipool.master.lp import wait_units
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import TARGET_TOLERANCE, Instance
+from mipool.running.clock import Clock
 from mipool.running.run import Run
 
 _SHOWS = 1e-9  # a smaller share of the cost or of a target does not show in the result
@@ -37,29 +38,33 @@ class Greedy:
     def wait(self) -> Floats:
         return self._split.wait + self._wait[:, 0].sum(axis=0)
 
-    def climb(self, aim: Floats) -> bool:
-        """Step on while that lowers the excess over ``aim``, or the cost. Says if any step was taken."""
+    def climb(self, aim: Floats, clock: Clock) -> bool:
+        """Step on while that lowers the excess over ``aim``, or the cost. Says if any step was taken.
+
+        Raises `OutOfTime`, with ``levels`` as far as they got.
+        """
         before, aim = self.levels.copy(), aim * (1 + TARGET_TOLERANCE)
         if self._instance.dispatch == "separate":
-            self._climb_separately(aim)
+            self._climb_separately(aim, clock)
             return not np.array_equal(before, self.levels)
         # Under `with_part` a part gains nothing until a worker is there too, and the other way round.
         # So both are first brought near the aim as if their delays added, which at most doubles a wait.
         for slack in (2.0, 1.5, 1.0):
-            self._climb_separately(slack * aim)
-            self._climb_together(aim)
+            self._climb_separately(slack * aim, clock)
+            self._climb_together(aim, clock)
             if np.all(self.wait <= aim):
                 break
         return not np.array_equal(before, self.levels)
 
-    def _climb_separately(self, aim: Floats) -> None:
+    def _climb_separately(self, aim: Floats, clock: Clock) -> None:
         self._look(self._separate, np.arange(len(self.levels)))
         while self._step(aim):
-            pass
+            clock.check()
 
-    def _climb_together(self, aim: Floats) -> None:
+    def _climb_together(self, aim: Floats, clock: Clock) -> None:
         """The split holds near the plan it was made for, so it is made anew every few steps."""
         while True:
+            clock.check()
             self.look()
             taken = 0
             while taken < len(self.levels) / 8 and (more := self._step(aim)):

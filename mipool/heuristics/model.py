@@ -1,6 +1,7 @@
 """One resource as the search sees it.
 
 A column's *levels* are one vector: the stock at each site, then the hold-back at each site.
+*Work* is counted in about microseconds, from the sizes alone, so that a budget repeats exactly.
 """
 
 from typing import NamedTuple
@@ -64,7 +65,7 @@ def within_limits(model: Model, levels: Ints) -> Ints:
 
 
 def work(model: Model, levels: Ints) -> float:
-    """The work of one estimate, in about microseconds. Budgets count this, so they repeat exactly."""
+    """The work of one estimate."""
     stock = levels[: len(model.holding)]
     span = float(np.minimum(stock, 12 * np.sqrt(stock)).sum())  # the levels that the sites visit
     return (

@@ -30,7 +30,7 @@ def repair(greedy: Greedy, referee: Referee) -> None:
         if verdict.feasible:
             return
         bias = verdict.wait + verdict.margin * (1 + attempt / 2) - greedy.wait
-        if not greedy.climb(np.maximum(targets - bias, 0)):
+        if not greedy.climb(np.maximum(targets - bias, 0), referee.run.clock):
             return
 
 
@@ -38,7 +38,8 @@ def run_greedy(instance: Instance, run: Run, referee: Referee) -> Ints:
     """Returns the levels as they were last checked. Raises `OutOfTime`."""
     run.ledger.begin("greedy")
     greedy = Greedy(instance, run)
-    greedy.climb(instance.targets)
+    with suppress(OutOfTime):  # it may have met the targets already, and only be lowering the cost
+        greedy.climb(instance.targets, run.clock.share(0.85))
     repair(greedy, referee)
     referee.end_stage("greedy")
     return greedy.levels

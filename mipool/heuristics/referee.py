@@ -30,18 +30,18 @@ class Referee:
     """``best`` and ``best_levels`` are this method's own, whatever else the ledger holds."""
 
     def __init__(self, instance: Instance, run: Run, effort: float) -> None:
-        self.instance, self._run, self._effort = instance, run, min(max(effort, 0.25), 4.0)
+        self.instance, self.run, self._effort = instance, run, min(max(effort, 0.25), 4.0)
         self._checker = Checker(instance)
         self.best: Evaluation | None = None
         self.best_levels: Ints | None = None
 
     def check(self, levels: Ints) -> Verdict:
         """Raises `OutOfTime`, and then leaves the plan in the ledger as unchecked."""
-        ledger, (stock, hold_back) = self._run.ledger, halves(levels)
+        ledger, (stock, hold_back) = self.run.ledger, halves(levels)
         ledger.begin("check")
         ledger.unchecked = from_levels(self.instance, stock, hold_back)
         # Once a plan is in hand, leave time for a second try.
-        run = self._run.share(0.7) if ledger.best else self._run
+        run = self.run.share(0.7) if ledger.best else self.run
         checked = self._checker.check(stock, hold_back, run, self._effort)
         if checked.evaluation == "approximate":
             raise OutOfTime
@@ -57,16 +57,16 @@ class Referee:
 
     def survey(self, levels: Ints) -> tuple[Survey, Floats]:
         """Estimates to steer by, and the margin with which a plan will very likely pass the next check."""
-        self._run.ledger.begin("survey")
+        self.run.ledger.begin("survey")
         began = time.monotonic()
-        survey = self._checker.survey(*halves(levels), self._run.share(0.4), _SURVEY_EFFORT * self._effort)
+        survey = self._checker.survey(*halves(levels), self.run.share(0.4), _SURVEY_EFFORT * self._effort)
         speed = survey.failures / usual_failures(self.instance) / max(time.monotonic() - began, 1e-6)
-        affordable = max(0.4 * self._run.clock.remaining() * speed, 1e-3)
-        return survey, self._checker.margin(survey, self._run, min(self._effort, affordable))
+        affordable = max(0.4 * self.run.clock.remaining() * speed, 1e-3)
+        return survey, self._checker.margin(survey, self.run, min(self._effort, affordable))
 
     def end_stage(self, name: str) -> None:
         """Record the best checked cost."""
         best = self.best
-        self._run.ledger.end_stage(
+        self.run.ledger.end_stage(
             name, best.cost if best else None, best.evaluation if best else "approximate"
         )

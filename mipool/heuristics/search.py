@@ -62,7 +62,7 @@ class Search:
         return np.array([place for _, place in found])
 
     def extend(self, task: Callable[..., Pool], plans: dict[int, Any], work: float, clock: Clock) -> None:
-        """Run a task of `explore` on some resources, each with its own plan and random numbers."""
+        """Run a task that extends a pool on some resources, each with its own plan and random numbers."""
         turn = int(self.rng.integers(2**62))
         items = [(self.pools[r], plan, (turn, int(r))) for r, plan in plans.items()]
         bound = partial(task, clock=clock)
@@ -101,7 +101,17 @@ class Search:
     def stakes(self) -> Floats:
         """[resource]: the priced cost that a column can change, which leaves out what every plan pays."""
         sunk = [pool.model.rate @ pool.model.cost[:, 0] for pool in self.pools]
-        return np.abs(np.array([pool.priced(self.prices).min() for pool in self.pools]) - sunk)
+        return np.abs(self.least_priced(self.prices) - sunk)
+
+    def least_priced(self, prices: Floats) -> Floats:
+        """[resource]."""
+        return np.array([pool.priced(prices).min() for pool in self.pools])
+
+
+def foremost(priority: Floats, works: Floats, budget: float) -> Ints:
+    """The resources of highest priority, first to last, that the budget covers. At least one."""
+    ranked = np.argsort(-priority, kind="stable")
+    return ranked[: max(1, int(np.searchsorted(np.cumsum(works[ranked]), budget)))]
 
 
 def _add(item: tuple[Pool, Ints], clock: Clock) -> tuple[Pool, int]:

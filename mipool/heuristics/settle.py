@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from mipool.heuristics.choice import BEAM_RESOURCES
+from mipool.heuristics.generation import generate_columns
 from mipool.heuristics.referee import Referee
 from mipool.heuristics.search import Search
-from mipool.heuristics.stages import generate_columns
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import OutOfTime
 

@@ -117,9 +117,7 @@ def main():
     seeds = range(args.first_seed, args.first_seed + args.instances)
     instances = [mipool.read("case-study"), *(mipool.generate(seed, workers=True) for seed in seeds)]
     our_cost(instances[0], "cso", None)  # loads the kernels
-    print(
-        "| Instance | `cso` cost | its seconds | `cso-paper` | niapy, by resource | niapy, whole plan | `greedy` |"
-    )
+    print("| Instance | `cso` cost | Seconds | `cso-paper` | niapy by resource | niapy whole | `greedy` |")
     print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
     rows = []
     for instance in instances:

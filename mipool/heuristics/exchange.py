@@ -1,0 +1,86 @@
+"""The ``exchange`` stage: the columns that a choice of whole columns needs beyond the LP's."""
+
+from functools import partial
+
+import numpy as np
+
+from mipool.heuristics.choice import BEAM_RESOURCES
+from mipool.heuristics.explore import Reach, explore, surround, visit_work
+from mipool.heuristics.generation import generate_columns
+from mipool.heuristics.model import work
+from mipool.heuristics.search import Search, foremost
+from mipool.running.clock import Clock
+
+_DIVES = 6  # columns that the weightiest resource may be held to
+_WIDEN_WORK, _POLISH_WORK = 3e5, 1e6
+
+
+def exchange(search: Search, clock: Clock) -> None:
+    _dive(search, clock)
+    widen(search, clock)
+    search.choose(8)
+    polish(search, clock)
+
+
+def widen(search: Search, clock: Clock) -> None:
+    """List the columns that are priced near their resource's best, since an integer choice needs them."""
+    budget, window = _WIDEN_WORK * search.effort, search.window()
+    breadth = 3 * len(search.pools[0].model.low)
+    works = np.array([visit_work(pool, breadth // 2) for pool in search.pools])
+    picked = foremost(search.stakes() / works, works, budget / 2)
+    visits = np.clip(budget / len(picked) / works, 2, 300).astype(int)
+    plans = {
+        r: Reach(int(visits[r]), breadth, 600, window)
+        for r in picked
+        if r not in search.allowed and works[r] < 3 * budget
+    }
+    search.extend(partial(explore, prices=search.prices), plans, budget, clock)
+
+
+def polish(search: Search, clock: Clock) -> None:
+    """Look around the chosen columns themselves, which need not be those that the prices favour."""
+    stakes, budget = search.stakes(), _POLISH_WORK * search.effort
+    seen: set[tuple[int, int]] = set()
+    while not clock.expired():
+        choice, before = search.nearest(), search.cost
+        levels = search.levels(choice)
+        works = 4 * levels.shape[1] * np.array([*map(work, search.split.models, levels)])
+        fresh = np.array([(r, k) not in seen and r not in search.allowed for r, k in enumerate(choice)])
+        picked = [
+            r for r in foremost(stakes / works * fresh, works, budget / 3) if fresh[r] and works[r] < budget
+        ]
+        if not picked:
+            return
+        seen.update((r, choice[r]) for r in picked)
+        search.extend(surround, {r: int(choice[r]) for r in picked}, works[picked].sum(), clock)
+        budget -= works[picked].sum()
+        search.choose(3)
+        if search.cost == before:
+            return
+
+
+def _dive(search: Search, clock: Clock) -> None:
+    """Hold the resource with most at stake, such as the workers, to one column, and price the rest anew.
+
+    The LP mixes its columns, but a plan takes one, and the others have to make up the difference.
+    It is let go again if that did not pay, or if resources are so few that the beam search weighs them all.
+    """
+    stakes = search.stakes()
+    r, few = int(stakes.argmax()), len(stakes) <= BEAM_RESOURCES
+    if search.allowed or len(stakes) == 1 or stakes[r] < 0.03 * stakes.sum():
+        return
+    places = np.argsort(search.pools[r].priced(search.prices), kind="stable")[:_DIVES].tolist()
+    values, before, free = {}, search.choice, search.cost
+    for place in places if search.choice is None or not few else [int(search.choice[r])]:
+        search.allowed = {r: [place]}
+        values[place] = search.table().mix(search.aim, search.prices, clock).value
+    search.allowed = {r: [min(values, key=values.__getitem__)]}
+    search.reprice(search.table())
+    generate_columns(search, clock, 3)
+    search.choose(2)
+    if few:
+        widen(search, clock)
+    lost = free is not None and (search.cost is None or search.cost > free)
+    if few or lost:
+        search.allowed = {}
+        search.choose(2, start=before if lost else None)
