@@ -10,6 +10,7 @@ import numpy as np
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import exact_column
 from mipool.exact.candidates import SCREEN_WORK, find_candidates, state_counts
+from mipool.exact.pool import Pool
 from mipool.exact.priced import at_prices
 from mipool.exact.pricing import Search, list_columns
 from mipool.exact.relaxation import Relaxation, erlang_relaxation, lending_relaxation
@@ -85,13 +86,23 @@ def searched_floor(floor: Floor, rate: float, clock: Clock) -> Floor:
         return replace(floor, work=0.0)
     idle = floor.scope.idle_cost
     found = find_candidates(floor.scope, floor.relaxation, floor.aim - idle, most, clock)
-    levels, work = np.append(found.bounds, found.level), np.append(0.0, found.work)
-    count = int(np.argmax(levels - rate * work))
-    listed = 5e4 + 100.0 * len(levels)
-    if idle + levels[count] - floor.value <= rate * work[count]:
-        return replace(floor, work=listed)
-    found = replace(found, level=float(levels[count]))
-    search = Search(floor.scope, found, floor.prices, 0.0, 1, 3 * effort)
-    listing = list_columns(search, clock)
-    aim = min([floor.aim, *(column.priced(floor.prices) for column in listing.columns)])
-    return replace(floor, value=max(floor.value, listing.level), aim=aim, work=listed + listing.work)
+    levels, forecast = np.append(found.bounds, found.level), np.append(0.0, found.work)
+    goal = idle + levels[np.argmax(levels - rate * forecast)]
+    work, known = 5e4 + 100.0 * len(levels), Pool()
+    # The forecast misses how many hold-backs must be told apart, so approach the goal in steps that pay.
+    for share in (0.4, 0.5, 1.0) if goal - floor.value > rate * 2e5 else (1.0,):
+        gain = share * (min(goal, floor.aim) - floor.value)
+        if gain <= 0:
+            break
+        level = min(found.level, floor.value + gain - idle)
+        search = Search(
+            floor.scope, replace(found, level=level), floor.prices, 0.0, 1, 2 * gain / rate, known
+        )
+        listing = list_columns(search, clock)
+        known.add(listing.columns)
+        work += listing.work
+        aim = min(floor.aim, known.least(floor.prices)) if known else floor.aim
+        floor = replace(floor, value=max(floor.value, listing.level), aim=aim)
+        if listing.work > gain / rate:
+            break
+    return replace(floor, work=work)

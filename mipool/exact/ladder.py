@@ -79,7 +79,7 @@ class Ladder:
         # A few expensive parts carry most of the gap, so they come first and get more rounds.
         order = sorted(range(len(self.floors)), key=lambda r: -self.floors[r].slack)
         typical = sum(floor.slack for floor in self.floors) / len(order) or 1.0
-        rounds = [int(np.clip(25 * np.sqrt(self.floors[r].slack / typical), 3, 30)) for r in order]
+        rounds = [int(np.clip(15 * np.sqrt(self.floors[r].slack / typical), 3, 60)) for r in order]
         done = self.run.spread(
             partial(_lend, clock=clock), [(self.floors[r], n) for r, n in zip(order, rounds, strict=True)]
         )
@@ -106,13 +106,14 @@ class Ladder:
             ]
             order.sort(key=lambda r: -self.floors[r].slack / (self.floors[r].states + 100))
             task = partial(searched_floor, rate=rate, clock=self.run.clock)
-            for first in range(0, len(order), 256):
-                if effort > 0 and not self.run.done():
-                    batch = order[first : first + 256]
-                    done = self.run.spread(task, [self.floors[r] for r in batch])
-                    effort -= sum(floor.work for floor in done)
-                    self._update(batch, done, "search")
-            rate /= 5
+            while order and effort > 0 and not self.run.done():
+                at_most = np.cumsum([self.floors[r].slack / rate for r in order[:256]])
+                count = max(2, int(np.searchsorted(at_most, 2 * effort)))
+                batch, order = order[:count], order[count:]
+                done = self.run.spread(task, [self.floors[r] for r in batch])
+                effort -= sum(floor.work for floor in done)
+                self._update(batch, done, "search")
+            rate /= 3
         return False
 
     def within_reach(self, effort: float) -> bool:

@@ -1,6 +1,6 @@
 """The bounds on one resource's priced cost that need no joint state space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,14 +88,15 @@ def lending_relaxation(
         batch = min(rounds - done, max(3, 3 * done), max(1, int(_SLICE / work)))
         ascend(best.priced, walk, record, aim, batch)
         done += batch
-        if record[0] >= best.bound:
-            best = Relaxation(best.priced, walk[0].copy(), float(record[0]), best.ceiling).below(ceiling)
+        # Even fees whose bound is below Erlang's at its lowest can cut the ranges.
+        cut = Relaxation(best.priced, walk[0].copy(), best.bound, best.ceiling).below(ceiling)
+        best = cut if record[0] >= best.bound else replace(cut, fee=best.fee)
     return best
 
 
 def round_work(p: Priced) -> float:
     """About the steps in one round of the ascent."""
-    spans = p.high - p.low + 1
-    spread = int(spans.sum())
-    levels = np.minimum(spans, 48) @ (p.high + 4) + 2 * min(spread, 192) * (int(p.high.sum()) + 4)
-    return 3.0 * levels * (len(p.rate) + 6) + spread**2 / 2
+    spans, streams = p.high - p.low + 1.0, len(p.rate) + 6
+    sites = np.minimum(spans * (p.high + 4) * streams, 2 * separable.TABLE_WORK + p.high * streams).sum()
+    pools = 2 * min(spans.sum() * (p.high.sum() + 4) * streams, 16 * separable.TABLE_WORK)
+    return float(3 * (sites + pools) + spans.sum() ** 2 / 2)

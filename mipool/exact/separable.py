@@ -12,7 +12,7 @@ from mipool.exact.priced import Priced
 from mipool.problem.arrays import Floats
 from mipool.running.kernel import kernel
 
-_GRID = 48  # a longer range is bounded at about this many levels, and the rest take the next one up
+TABLE_WORK = 1_000_000  # past this a table is solved on a grid, and each level takes the next one up
 
 
 @kernel
@@ -126,7 +126,7 @@ def lending_tables(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floa
     for w in range(sites):
         rate, income = _own(p, w, reward)
         # More stock earns no less, unless the site is made to serve at a loss.
-        step = 1 + (p.high[w] - p.low[w]) // _GRID * (income >= 0.0)
+        step = 1 + (p.high[w] - p.low[w]) * p.high[w] * streams // TABLE_WORK * (income >= 0.0)
         worth, solved, earned = np.zeros(p.high[w] + 2), -1, 0.0
         for stock in range(p.low[w], p.high[w] + 1):
             if stock > solved:
@@ -141,10 +141,12 @@ def lending_tables(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floa
                     site_slope[w, stock - p.low[w], s] = -served[streams if _must_serve(p, s, w) else s]
     for k in range(2):
         least, most, quickest = _pooled(p, k)
-        at_stake = 0.0
+        at_stake = load = 0.0
         for s in range(streams):
             at_stake += p.rate[s] * excess[k, s]
-        step = 1 + (most - least) // (4 * _GRID)
+            load += p.rate[s] * quickest
+        enough = min(most, int(load + 6.0 * np.sqrt(load)) + 10)  # about where the loop below ends
+        step = 1 + max(0, enough - least) * enough * streams // (8 * TABLE_WORK)
         worth, solved, lost = np.zeros(most + 2), -1, at_stake
         for total in range(least, most + 1):
             if total > solved:
