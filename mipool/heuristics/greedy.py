@@ -80,7 +80,7 @@ class Greedy:
 
     def _look(self, split: Split, resources: Ints) -> None:
         items = [(split.models[r], self.levels[r], int(self._caution[r])) for r in resources]
-        task = partial(next_steps, clock=self._run.clock)
+        task = partial(next_steps, resources=len(self.levels), clock=self._run.clock)
         answers = self._run.spread(task, items) if len(items) > _SINGLY else map(task, items)
         for r, answer in zip(resources, answers, strict=True):
             self._amounts[r], self._cost[r], self._wait[r] = answer

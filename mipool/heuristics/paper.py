@@ -29,7 +29,7 @@ def repair(greedy: Greedy, referee: Referee) -> None:
         verdict = referee.check(greedy.levels)
         if verdict.feasible:
             return
-        bias = verdict.wait + verdict.margin * (1 + attempt / 2) - greedy.wait
+        bias = verdict.wait + verdict.margin * (2.5 + attempt) - greedy.wait
         if not greedy.climb(np.maximum(targets - bias, 0), referee.run.clock):
             return
 

@@ -43,14 +43,15 @@ def refine(search: Search, clock: Clock) -> bool:
             choice = rounded if search.choice is None else search.choice
             wanted = [(r, int(choice[r])) for r in cheap if choice[r] not in pools[r].exact]
             if turn > 1 and search.choice is not None and not wanted:
-                return True
+                break
             if turn in (1, 2):
                 wanted += _promising(search, table, reduced, {r: works[r] for r in cheap}, budget / 4)
             budget -= _solve(search, sorted(set(wanted)), clock)
             if budget < 0 or search.run.done():
                 break
             search.choose(3)
-    search.choose(6, exact_only=True)
+    # Exact values reward a long search, unless this is only one of many tries with a resource held.
+    search.choose(4 if search.allowed else 25, exact_only=True)
     return True
 
 

@@ -7,14 +7,16 @@ from mipool.heuristics.model import DEAR, Model, estimate, price, work
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import Clock
 
+_MANY = 250  # resources; with more, each one gets less work
 
-def next_steps(item: tuple[Model, Ints, int], clock: Clock) -> tuple[Ints, Floats, Floats]:
+
+def next_steps(item: tuple[Model, Ints, int], resources: int, clock: Clock) -> tuple[Ints, Floats, Floats]:
     """Two steps a site: one more unit, and as many as it takes before the site lends.
 
     Returns each step's amount, which is 0 if it cannot be taken, and the cost and waits now and after each.
     """
     model, levels, caution = item
-    sites, dear = len(model.holding), work(model, levels) > DEAR
+    sites, dear = len(model.holding), work(model, levels) > DEAR / max(1, resources / _MANY)
     stock, room = levels[:sites], (model.high - levels)[:sites]
     # Far below its load every unit of a site gains the same, and so do a few units of a large stock.
     load = np.bincount(model.home, model.rate * (model.order[:, 0] == model.home), sites) * model.lead_time
