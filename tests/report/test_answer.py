@@ -1,13 +1,19 @@
 import io
+import re
 from dataclasses import replace
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from rich.cells import cell_len
 
 import mipool
 from mipool.problem.result import Stage, Unserved
+from mipool.problem.wording import cost_text
 from mipool.report.answer import evaluation_answer, result_answer
+from mipool.report.html import report_html
 from mipool.report.terminal import render
+from tests.support.networks import random_network, random_plan
 from tests.support.results import ODD_NAMES, reference_result, result_of, star, star_result
 
 
@@ -96,3 +102,18 @@ def test_estimates_are_labelled():
     text = words(render(evaluation_answer(result.instance, details, 80), io.StringIO(), 80))
     assert "Estimated mean waits" in text
     assert "That is an estimate" in text
+
+
+@pytest.mark.filterwarnings("ignore::mipool.InputWarning")
+@given(st.integers(0, 10_000), st.booleans())
+@settings(max_examples=25)
+def test_any_plan_on_any_network_can_be_shown(seed, with_part):
+    """Irregular networks have zero demand, free parts, locals with no group and stocked centrals."""
+    records = random_network(seed, with_part=with_part)
+    instance = mipool.Instance.from_dict(records)
+    start = mipool.evaluate(instance, random_plan(records, seed + 1))
+    result = result_of(instance, random_plan(records, seed), start=start)
+    assert max(map(cell_len, printed(result).splitlines())) <= 80
+    for page in (printed(result), report_html(result), result._repr_html_()):
+        assert cost_text(result.cost) in page
+        assert not re.search(r"\b(nan|inf|None)\b", page)
