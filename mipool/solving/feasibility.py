@@ -10,17 +10,19 @@ from mipool.evaluation.plans import evaluate_exactly
 from mipool.exact import reach
 from mipool.exact.ladder import transport_bound
 from mipool.exact.selection import select, useful
+from mipool.exact.with_part import reach as with_part
+from mipool.exact.with_part.ladder import parts_only
 from mipool.problem.instance import Instance
 from mipool.problem.result import Unserved
 from mipool.running.clock import OutOfTime
-from mipool.running.run import Run
+from mipool.running.run import Ledger, Run
 
 
 def first_look(instance: Instance, run: Run) -> None:
     """What takes no time, so that even a run that is stopped at once says something true."""
     parts = _separable(instance)
     run.ledger.raise_bound(transport_bound(parts), "transport")
-    run.ledger.infeasible = bool(reach.unreachable(parts))
+    run.ledger.infeasible = bool(reach.unreachable(parts) or _short_of_workers(instance))
 
 
 def settle_feasibility(instance: Instance, run: Run, *, keep_plan: bool) -> None:
@@ -38,13 +40,17 @@ def settle_feasibility(instance: Instance, run: Run, *, keep_plan: bool) -> None
                 stock = np.array([column.stock for column in selection.columns])
                 hold_back = np.array([column.hold_back for column in selection.columns])
                 run.ledger.offer(evaluate_exactly(instance, stock, hold_back, run.clock))
+    if parts is not instance and not (keep_plan or run.done()):  # else the exact method follows
+        run.ledger.infeasible = with_part.has_no_plan(instance, run)
 
 
 def unserved_groups(instance: Instance, run: Run) -> tuple[Unserved, ...]:
     """Of an instance that is proved infeasible."""
     parts = _separable(instance)
     found = {group.group: group for group in reach.unreachable(parts)}
-    if not any(group.best_wait <= group.max_wait for group in found.values()):
+    if parts is not instance and not found and not _parts_fall_short(parts, run):
+        found = {g.group: g for g in _short_of_workers(instance) or with_part.explain(instance, run)}
+    elif not any(group.best_wait <= group.max_wait for group in found.values()):
         with suppress(OutOfTime, ChainTooLarge):
             if fullest := reach.fullest_columns(parts, run.clock):
                 found |= {group.group: group for group in reach.explain(parts, fullest, run.clock)}
@@ -52,5 +58,14 @@ def unserved_groups(instance: Instance, run: Run) -> tuple[Unserved, ...]:
 
 
 def _separable(instance: Instance) -> Instance:
-    """Under ``with_part`` nobody waits less than for the part, so what holds for the parts alone holds."""
-    return instance.replace(worker_cost=None, dispatch=None) if instance.dispatch == "with_part" else instance
+    return parts_only(instance) if instance.dispatch == "with_part" else instance
+
+
+def _short_of_workers(instance: Instance) -> list[Unserved]:
+    return with_part.short_of_workers(instance) if instance.dispatch == "with_part" else []
+
+
+def _parts_fall_short(parts: Instance, run: Run) -> bool:
+    aside = replace(run, ledger=Ledger())
+    settle_feasibility(parts, aside, keep_plan=False)
+    return aside.ledger.infeasible

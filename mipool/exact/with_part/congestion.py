@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mipool.evaluation import lattice, stationary
-from mipool.evaluation.chain import ChainTooLarge
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 from mipool.running.kernel import kernel
 
-_MOST_WORK = 3e8  # multiplications for one chain, which cannot be stopped
+MOST_WORK = 3e8  # multiplications for one chain, which cannot be stopped
 
 
 class Staffing(NamedTuple):
@@ -38,9 +37,7 @@ def chain_work(workers: Resource, crew: Ints) -> float:
 
 
 def staffing(workers: Resource, crew: Ints) -> Staffing:
-    """``workers`` has the crew streams. Raises `ChainTooLarge`."""
-    if chain_work(workers, crew) > _MOST_WORK:
-        raise ChainTooLarge("too large for a proof")
+    """``workers`` has the crew streams."""
     axis, size, stride, speed = lattice.axes_of(crew * (workers.lead_time > 0), workers.lead_time)
     axes, streams = len(size), np.arange(len(workers.order))
     at_top = np.arange(stride[-1])[:, None] // stride[:-1] % size == size - 1
@@ -79,7 +76,7 @@ def worker_shares(crew: Staffing, feeds: Floats) -> Floats:
             for a in range(axes):
                 up[state, a] = feeds[crew.feed[crew.pattern[state], a]]
         band = stationary.banded(up, crew.down, crew.stride)
-        stationary.eliminate(band, states - 1, np.int64(1))
+        stationary.eliminate(band, states - 1, min(1, axes))  # a literal would compile it anew
         weights = stationary.substitute(band)
     chance, total = np.zeros(len(crew.place)), 0.0
     for state in range(states):

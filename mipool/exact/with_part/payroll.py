@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
+from mipool.exact.priced import Priced
 from mipool.exact.relaxation import Relaxation, erlang_relaxation, lending_relaxation, round_work
-from mipool.exact.with_part.shelves import Shelves
+from mipool.exact.separable import nearest_fees
+from mipool.exact.with_part.shelves import Shelves, negligible_share
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import TARGET_TOLERANCE, Instance
 from mipool.running.clock import Clock
@@ -32,23 +34,29 @@ class Payroll:
         return self.relaxation.floor - self.allowed
 
     def crews(self, below: float, most: int) -> tuple[Ints, float]:
-        """The crews that may serve with a floor under ``below``, or under a lower level if they are too many."""
+        """The crews whose floor is under a level, and that level: ``below`` unless they are too many."""
         crews, _, level = self.relaxation.candidates(below + self.allowed, most)
         return self.shelves.in_site_order(
             crews
         ), below if level == below + self.allowed else level - self.allowed
 
 
+def free_to_refuse(p: Priced) -> Priced:
+    """A site that is nobody's home and may hold back need not serve anyone."""
+    return p._replace(home=np.full_like(p.home, -1), max_hold=np.ones_like(p.max_hold))
+
+
 def allowances(instance: Instance) -> Floats:
     """[stream]: the most waiting per unit of time that a local's targets allow in all."""
     workers = instance.resources[-1]
     allowed = instance.rates.sum(axis=0) * instance.targets * (1 + TARGET_TOLERANCE)
-    return np.bincount(workers.group_stream, allowed, len(workers.rate))
+    return np.bincount(workers.group_stream, allowed, len(workers.rate)).astype(float)
 
 
-def best_payroll(instance: Instance, shelves: Shelves, clock: Clock) -> Payroll:
+def best_payroll(instance: Instance, clock: Clock) -> Payroll:
     """Search the locals' prices of delay, first together and then one by one. Any prices are valid."""
-    workers, allowed = shelves.resource, allowances(instance)
+    workers, allowed = instance.resources[-1], allowances(instance)
+    shelves = Shelves(workers, negligible_share(instance))
     prices = np.zeros(len(allowed))
     best = _payroll(shelves, prices, allowed, clock)
     longest = workers.delay[shelves.live].max(initial=0.0)
@@ -81,12 +89,14 @@ def _payroll(shelves: Shelves, prices: Floats, allowed: Floats, clock: Clock) ->
     workers = shelves.resource
     unit = prices[:, None] * workers.delay
     priced = shelves.priced(unit)
-    # A site that is nobody's home and may hold back is free to refuse anyone.
-    relaxation = erlang_relaxation(priced._replace(home=0 * priced.home - 1, max_hold=priced.max_hold + 1))
+    # The Erlang bound counts on a site to serve its own local only where that pays, so it holds here too.
+    relaxation = erlang_relaxation(priced)
     if prices.any():
         crew = shelves.in_site_order(relaxation.cheapest()[None])[0]
         shares = approximate_shares(workers, crew, workers.min_hold)
         aim = float(workers.holding @ crew + workers.rate @ (shares * unit).sum(axis=1))
-        relaxation = lending_relaxation(relaxation, aim, np.inf, _ROUNDS, clock)
+        start = Relaxation(free_to_refuse(priced), nearest_fees(priced), -np.inf, np.inf)
+        lending = lending_relaxation(start, aim, np.inf, _ROUNDS, clock)
+        relaxation = max(relaxation, lending, key=lambda own: own.floor)
     rounding = 1e-11 * (workers.rate @ unit.max(axis=1, initial=0.0) + relaxation.floor)
     return Payroll(shelves, relaxation, float(prices @ allowed + rounding))

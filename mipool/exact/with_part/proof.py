@@ -10,7 +10,7 @@ from mipool.evaluation.plans import evaluate_exactly
 from mipool.exact.pricing import CALL_WORK
 from mipool.exact.with_part.budget import Budget
 from mipool.exact.with_part.catalogue import Catalogue
-from mipool.exact.with_part.congestion import staffing
+from mipool.exact.with_part.congestion import MOST_WORK, chain_work, staffing
 from mipool.exact.with_part.payroll import Payroll
 from mipool.exact.with_part.search import Search
 from mipool.exact.with_part.shelves import Shelves, negligible_share
@@ -21,6 +21,13 @@ from mipool.running.run import Run
 
 _BETTER = 1e-7  # by how much of its cost a plan must beat the best
 _CREWS = 20_000  # taken on at first
+
+
+def is_small(instance: Instance) -> bool:
+    """Whether the search has a fair chance to end within seconds. It only decides what is tried first."""
+    workers = instance.resources[-1]
+    load = workers.rate.sum() * workers.lead_time.max(initial=0.0)
+    return len(instance.network.sites) <= 5 and len(instance.parts) <= 6 and load <= 10
 
 
 class JointProof:
@@ -49,6 +56,8 @@ class JointProof:
                 crews, reached = self.payroll.crews(trial - parts_floor, most)
                 if reached < trial - parts_floor:
                     trial, most = parts_floor + reached, 2 * most
+                if any(chain_work(self.crew.resource, crew) > MOST_WORK for crew in crews):
+                    break
                 for crew in crews:
                     self._settle(crew, trial, budget)
                 proved = min(trial, self._ceiling)

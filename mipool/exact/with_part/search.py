@@ -11,7 +11,7 @@ from mipool.exact.with_part.catalogue import CUTS, Catalogue
 from mipool.exact.with_part.congestion import Staffing
 from mipool.exact.with_part.nodes import Bounded, Choices
 from mipool.exact.with_part.tree import descend
-from mipool.problem.arrays import Floats
+from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import TARGET_TOLERANCE, Instance
 
 _SLICE = 1e7  # between two looks at the clock
@@ -37,9 +37,8 @@ class Search:
         columns = len(x.holding)
         self._first = np.cumsum([0, *(len(own.levels) + bool(own.cuts) for own in catalogues)])
         self._picks = np.arange(columns)
-        # Each node on the stack has a column of its own, so there are no more of them than columns.
-        self._windows = np.empty((columns + 1, len(catalogues), 2), np.int64)
-        self._prices = np.empty((columns + 1, len(prices)))
+        self._windows: Ints = np.empty((8, len(catalogues), 2), np.int64)
+        self._prices: Floats = np.empty((8, len(prices)))
         self._windows[0], self._prices[0] = np.column_stack([self._first[:-1], self._first[1:]]), prices
         by_column = (np.empty(columns), np.empty((columns, len(prices))), np.empty(columns))
         self._bounded = Bounded(*by_column, *(np.empty_like(x.cost) for _ in range(3)))
@@ -51,11 +50,14 @@ class Search:
 
     def leaves(self, budget: Budget) -> Iterator[list[int]]:
         """Each part's column in its catalogue. One past the last stands for the unlisted ones."""
-        state = (self._x, self._staffing, self._picks, self._windows, self._prices, self._bounded)
         depth, work = 0, 10 * CALL_WORK + 30.0 * len(self._picks)
         while depth >= 0:
             budget.spend(work)
-            depth, leaf, work = descend(*state, depth, self.ceiling, _SLICE)
+            if depth == len(self._windows) - 1:
+                self._windows = np.concatenate([self._windows] * 2)
+                self._prices = np.concatenate([self._prices] * 2)
+            stack = (self._picks, self._windows, self._prices, self._bounded, depth)
+            depth, leaf, work = descend(self._x, self._staffing, *stack, self.ceiling, _SLICE)
             if leaf:
                 yield (self._picks[self._windows[depth, :, 0]] - self._first[:-1]).tolist()
                 depth -= 1

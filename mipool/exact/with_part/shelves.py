@@ -48,22 +48,9 @@ class Shelves:
     def priced(self, unit: Floats) -> Priced:
         """With ``unit[stream, place]`` charged for each demand. The homes come first among its sites."""
         r, live, sites = self.resource, self.live, self._sites
-        by_site = (r.lead_time, r.holding, r.min_stock, self.high, r.min_hold, self.max_hold)
-        lead_time, holding, low, high, min_hold, max_hold = (values[sites] for values in by_site)
-        home, order = self._number[r.home[live]], self._number[r.order[live]]
-        return Priced(
-            r.rate[live],
-            home,
-            order,
-            unit[live],
-            lead_time,
-            holding,
-            low,
-            high,
-            min_hold,
-            max_hold,
-            self._homes,
-        )
+        streams = (r.rate[live], self._number[r.home[live]], self._number[r.order[live]], unit[live])
+        limits = (r.min_stock[sites], self.high[sites], r.min_hold[sites], self.max_hold[sites])
+        return Priced(*streams, r.lead_time[sites], r.holding[sites], *limits, self._homes)
 
     def in_site_order(self, stocks: Ints) -> Ints:
         """Rows of levels of `priced`'s sites, as levels of the resource's."""

@@ -22,12 +22,13 @@ def descend(
     ceiling: float,
     effort: float,
 ) -> tuple[int, bool, float]:
-    """Work off the nodes from ``depth`` down to 0, until a leaf may be under the ceiling or the effort is spent.
+    """Work off the nodes from ``depth`` down to 0, until a leaf is left standing.
 
-    Returns the depth of the node on top, whether it is such a leaf, and the work done.
+    It also pauses when the effort is spent or the stack is full. Returns the depth of the node on top,
+    whether that is such a leaf, and the work done.
     """
     work, chain = 0.0, 300.0 + 0.1 * len(crew.down) * (crew.stride[max(0, len(crew.stride) - 2)] ** 2 + 50)
-    while depth >= 0 and work < effort:
+    while 0 <= depth < len(windows) - 1 and work < effort:
         window = windows[depth]
         before = _count(window)
         work += chain + 0.5 * before * (len(x.local) + len(crew.members) + 2 * _STEPS * len(x.limits))
@@ -102,7 +103,7 @@ def _narrow(
 
 @kernel
 def _split(x: Choices, picks: Ints, window: Ints, b: Bounded) -> tuple[int, int]:
-    """Part a window where its flows differ most in cost. Returns the part and where its second half starts."""
+    """Halve a window where its flows differ most in cost. Returns the part and the middle."""
     streams = len(x.local)
     widest, part, stream, pivot = -1.0, 0, 0, 0.0
     low, high = np.empty(streams), np.empty(streams)
