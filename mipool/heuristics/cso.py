@@ -7,7 +7,7 @@ import numpy as np
 from mipool.heuristics.coupled import Crews
 from mipool.heuristics.exchange import exchange
 from mipool.heuristics.flights import fly_swarms
-from mipool.heuristics.generation import generate_columns
+from mipool.heuristics.generation import generate_columns, regain
 from mipool.heuristics.greedy import Greedy
 from mipool.heuristics.model import halves, work
 from mipool.heuristics.opening import guesses, opening_prices
@@ -51,10 +51,10 @@ def run_cso(
     for levels in starts:
         search.choose(1, start=search.add(levels))
     if instance.dispatch == "with_part":
-        generate_columns(search, run.clock.share(0.2), 6)
+        generate_columns(search, run.clock.share(0.35), 6)
         search.choose(2)
         crews = Crews(search, referee, options)
-        crews.try_in_turn(starts, run.clock.share(0.4))
+        crews.try_in_turn(starts, run.clock.share(0.3))
         search = crews.held(crews.best)
     _improve(search, referee, options)
     settle(search, referee)
@@ -105,7 +105,7 @@ def _interim(search: Search, referee: Referee) -> None:
 
 
 def _improve(search: Search, referee: Referee, options: SwarmOptions) -> None:
-    ledger, clock = search.run.ledger, search.run.clock.share(0.5)
+    ledger, clock = search.run.ledger, search.run.clock.share(0.6)
 
     def wanted(stage: str) -> bool:
         if stage in options.skip or clock.expired() or search.run.done():
@@ -116,6 +116,8 @@ def _improve(search: Search, referee: Referee, options: SwarmOptions) -> None:
     done = generate_columns(search, clock.share(0.9)) if wanted("prices") else 0.0
     search.choose(2)
     if "prices" not in options.skip:
+        if search.allowed:
+            regain(search, clock)
         ledger.end_stage("prices", search.cost, "approximate")
     if done > _INTERIM and not clock.limited and search.choice is not None:
         _interim(search, referee)

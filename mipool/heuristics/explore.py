@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mipool.heuristics.descent import descend, neighbours, rough_steps
-from mipool.heuristics.model import priced_rates, shares_of, within_limits, work
+from mipool.heuristics.model import Model, priced_rates, shares_of, within_limits, work
 from mipool.heuristics.moves import long_moves, moves_of
 from mipool.heuristics.pool import Pool
-from mipool.problem.arrays import Floats
+from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import Clock, OutOfTime
 
+_WIDE = 100  # moves
 _SWEEPS = 8  # through all moves, in one descent
 
 
@@ -47,14 +48,14 @@ def explore(item: tuple[Pool, Reach, tuple[int, ...]], prices: Floats, clock: Cl
             steps = rough_steps(m, centre, shares, rates)
             tries = min(_SWEEPS * len(moves), int(4e6 / (50 + centre.sum())) + 1)  # a tenth of a second
             if value[k] == least:
-                pool.find(descend(m, centre, steps, moves, tries)[None], clock)
+                pool.find(_descent(m, centre, steps, moves, tries)[None], clock)
                 if pool.priced(prices).min() < least:
                     continue
                 if reach.jitter:
                     shift = reach.jitter * (0.7 + np.random.default_rng(seed).normal(size=len(prices)))
                     others = (priced_rates(m, prices * np.exp(way * shift)) for way in (1, -1))
                     ends = [
-                        descend(m, centre, rough_steps(m, centre, shares, r), moves, tries) for r in others
+                        _descent(m, centre, rough_steps(m, centre, shares, r), moves, tries) for r in others
                     ]
                     pool.find(np.array(ends), clock)
             visited.append(k)
@@ -63,6 +64,13 @@ def explore(item: tuple[Pool, Reach, tuple[int, ...]], prices: Floats, clock: Cl
             pool.find(moved[likely[np.isfinite(rise[likely])]], clock)
     pool.trim(first, reach.keep, prices)
     return pool
+
+
+def _descent(m: Model, levels: Ints, steps: Floats, moves: Ints, tries: int) -> Ints:
+    """On a wide network most moves are between two sites, and those can wait for the others."""
+    if len(moves) > _WIDE:
+        levels = descend(m, levels, steps, moves[moves.sum(axis=1) != 0], tries)
+    return descend(m, levels, steps, moves, tries)
 
 
 def surround(item: tuple[Pool, int, tuple[int, ...]], clock: Clock) -> Pool:

@@ -35,7 +35,8 @@ def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> flo
         picked = foremost(stakes * idle / works, works, (_ROUND_WORK if turn else _FIRST_ROUND_WORK) * effort)
         plans = {r: reaches[r] for r in picked if r not in search.allowed}
         before = search.least_priced(prices)
-        search.extend(partial(explore, prices=prices), plans, works[picked].sum(), clock.share(0.5))
+        share = clock.share(0.6 if turn else 0.75)  # most is gained where a resource is searched at all
+        search.extend(partial(explore, prices=prices), plans, works[picked].sum(), share)
         gain, slight = (before - search.least_priced(prices)).sum(), _SETTLED * stakes.sum()
         idle += 1
         idle[picked] = 1
@@ -50,6 +51,15 @@ def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> flo
         if done > _TOTAL_WORK * effort or clock.expired() or search.run.done():
             break
     return done
+
+
+def regain(search: Search, clock: Clock) -> None:
+    """Look further if no choice among the columns so far meets the aim, at last with no resource held."""
+    for allowed in (search.allowed, {}) if search.allowed else ({},):
+        if search.choice is None:
+            search.allowed = allowed
+            generate_columns(search, clock.share(0.5), 8)
+            search.choose(4)
 
 
 def _reaches(search: Search, stakes: Floats, turn: int) -> tuple[list[Reach], Floats]:

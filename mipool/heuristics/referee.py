@@ -32,6 +32,7 @@ class Referee:
     def __init__(self, instance: Instance, run: Run, effort: float) -> None:
         self.instance, self.run, self._effort = instance, run, min(max(effort, 0.25), 4.0)
         self._checker = Checker(instance)
+        self._check_seconds = 0.0  # of the last one
         self.best: Evaluation | None = None
         self.best_levels: Ints | None = None
 
@@ -39,10 +40,13 @@ class Referee:
         """Raises `OutOfTime`, and then leaves the plan in the ledger as unchecked."""
         ledger, (stock, hold_back) = self.run.ledger, halves(levels)
         ledger.begin("check")
+        began = time.monotonic()
         ledger.unchecked = from_levels(self.instance, stock, hold_back)
         # Once a plan is in hand, leave time for a second try.
-        run = self.run.share(0.7) if ledger.best else self.run
+        spare = ledger.best and self.run.clock.remaining() > 4 * self._check_seconds
+        run = self.run.share(0.7) if spare else self.run
         checked = self._checker.check(stock, hold_back, run, self._effort)
+        self._check_seconds = time.monotonic() - began
         if checked.evaluation == "approximate":
             raise OutOfTime
         ledger.unchecked = None
@@ -56,7 +60,12 @@ class Referee:
         return Verdict(checked.feasible, checked.cost, wait, margin)
 
     def survey(self, levels: Ints) -> tuple[Survey, Floats]:
-        """Estimates to steer by, and the margin with which a plan will very likely pass the next check."""
+        """Estimates to steer by, and the margin with which a plan will very likely pass the next check.
+
+        Raises `OutOfTime` if it would leave too little time for that check.
+        """
+        if self.run.clock.remaining() < 4 * self._check_seconds:
+            raise OutOfTime
         self.run.ledger.begin("survey")
         began = time.monotonic()
         survey = self._checker.survey(*halves(levels), self.run.share(0.4), _SURVEY_EFFORT * self._effort)

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from mipool.heuristics.choice import BEAM_RESOURCES
-from mipool.heuristics.generation import generate_columns
+from mipool.heuristics.generation import regain
 from mipool.heuristics.referee import Referee
 from mipool.heuristics.search import Search
 from mipool.problem.arrays import Floats, Ints
@@ -54,6 +54,4 @@ def _aim_again(search: Search, choice: Ints, wait: Floats) -> None:
     """Take the waits of this choice to be ``wait``, and every other's to be off by as much."""
     search.bias = wait - search.wait(choice)
     search.choose(4, start=choice)
-    if search.choice is None:  # the new aim lies beyond the columns so far
-        generate_columns(search, search.run.clock.share(0.3), 8)
-        search.choose(4)
+    regain(search, search.run.clock.share(0.5))
