@@ -7,7 +7,7 @@ import numpy as np
 from mipool.heuristics.coupled import Crews
 from mipool.heuristics.exchange import exchange
 from mipool.heuristics.flights import fly_swarms
-from mipool.heuristics.generation import generate_columns, regain
+from mipool.heuristics.generation import generate_columns, regain, rehearse
 from mipool.heuristics.greedy import Greedy
 from mipool.heuristics.model import halves, work
 from mipool.heuristics.opening import guesses, opening_prices
@@ -44,6 +44,8 @@ def run_cso(
         _open(split, run, referee)
     search = Search(instance, run, split, prices, options.effort)
     search.add(guessed)
+    if "prices" not in options.skip:
+        rehearse(search, run.clock.share(0.15))
     starts, greedy = [] if start is None else [start], None
     if "greedy" not in options.skip and guessed[:, :sites].sum(axis=1) @ (sites * works + 200) < _GREEDY_WORK:
         greedy = _greedy(instance, run)
@@ -71,6 +73,7 @@ def find_prices(instance: Instance, run: Run, effort: float) -> None:
     run.ledger.prices = prices = opening_prices(split.models, instance.targets, run.clock)
     search = Search(instance, run, split, prices, effort)
     search.add(guesses(split.models, prices))
+    rehearse(search, run.clock.share(0.25))
     generate_columns(search, run.clock)
     run.ledger.unchecked = from_levels(instance, *halves(search.levels(search.nearest())))
 

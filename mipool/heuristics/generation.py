@@ -1,11 +1,13 @@
 """The ``prices`` stage: column generation, with a local search in the place of exact pricing."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from mipool.heuristics.explore import Reach, explore, visit_work
 from mipool.heuristics.model import DEAR, work
+from mipool.heuristics.opening import guesses, sample_of
 from mipool.heuristics.search import Search, foremost
 from mipool.master.lp import wait_units
 from mipool.problem.arrays import Floats
@@ -14,6 +16,7 @@ from mipool.running.clock import Clock
 _ROUNDS = 25
 _FIRST_ROUND_WORK, _ROUND_WORK, _TOTAL_WORK = 4e7, 1.5e7, 1.6e8
 _CATALOGUE = 5000  # resources; for more, that work grows in proportion
+_MANY = 200  # resources
 _NEVER_SEARCHED = 30.0  # counts as so many rounds left alone
 _SETTLED = 5e-4  # of what is at stake: a round that gains less is the last
 _TRUST = 2.5  # the LP knows too few columns to move a price by more than this factor in a round
@@ -51,6 +54,26 @@ def generate_columns(search: Search, clock: Clock, rounds: int = _ROUNDS) -> flo
         if done > _TOTAL_WORK * effort or clock.expired() or search.run.done():
             break
     return done
+
+
+def rehearse(search: Search, clock: Clock) -> None:
+    """With many resources a round is dear, so let the prices settle on a sample of them first."""
+    split = search.split
+    if len(split.models) < _MANY:
+        return
+    picked, counts = sample_of(split.models, int(np.clip(len(split.models) / 30, 30, 100)))
+    models = tuple(
+        m._replace(holding=count * m.holding, cost=count * m.cost, weight=count * m.weight)
+        for m, count in zip((split.models[r] for r in picked), counts, strict=True)
+    )
+    few = replace(split, resources=tuple(split.resources[r] for r in picked), models=models)
+    trial = Search(search.instance, search.run, few, search.prices, search.effort)
+    trial.add(guesses(models, search.prices))
+    generate_columns(trial, clock, 6)
+    # The sample may be wrong about which targets bind.
+    search.prices = np.clip(trial.prices, search.prices / 30, 3 * search.prices)
+    for r, pool in zip(picked, trial.pools, strict=True):
+        search.pools[r].find(pool.best(search.prices)[None], search.run.clock)
 
 
 def regain(search: Search, clock: Clock) -> None:

@@ -21,7 +21,8 @@ def guesses(models: Sequence[Model], prices: Floats) -> Ints:
 
 def opening_prices(models: Sequence[Model], aim: Floats, clock: Clock) -> Floats:
     """[group]: prices at which guessed columns make each group wait about ``aim``. Raises `OutOfTime`."""
-    sample, counts = _sample(models)
+    picked, counts = sample_of(models, _SAMPLE)
+    sample = [models[r] for r in picked]
     longest = sum(m.weight * m.delay.max(axis=1)[m.group_stream] for m in models)
     units = wait_units(aim, float(np.max(longest)))
     spent = sum(float(m.holding.mean() * np.sqrt(m.rate.sum() * m.lead_time.mean())) for m in models)
@@ -46,13 +47,13 @@ def opening_prices(models: Sequence[Model], aim: Floats, clock: Clock) -> Floats
     return prices
 
 
-def _sample(models: Sequence[Model]) -> tuple[list[Model], Floats]:
+def sample_of(models: Sequence[Model], most: int) -> tuple[Ints, Floats]:
     """A systematic sample by likely share of the wait, and how many resources each one stands for."""
-    if len(models) <= _SAMPLE:
-        return list(models), np.ones(len(models))
+    if len(models) <= most:
+        return np.arange(len(models)), np.ones(len(models))
     size = np.array([m.holding.mean() * np.sqrt(m.rate.sum() * m.lead_time.mean()) for m in models])
     size = size + (size.mean() / 10 or 1.0)
     ranked = np.argsort(size, kind="stable")
-    spacing = size.sum() / _SAMPLE
-    picked = np.unique(ranked[np.searchsorted(np.cumsum(size[ranked]), (np.arange(_SAMPLE) + 0.5) * spacing)])
-    return [models[r] for r in picked], np.maximum(spacing / size[picked], 1.0)
+    spacing = size.sum() / most
+    picked = np.unique(ranked[np.searchsorted(np.cumsum(size[ranked]), (np.arange(most) + 0.5) * spacing)])
+    return picked, np.maximum(spacing / size[picked], 1.0)

@@ -144,3 +144,17 @@ def test_prices_alone_give_the_slope_of_cost_against_wait():
     ledger = ledger_of("prices", build(one_shelf()))
     assert ledger.best is None
     assert ledger.prices == pytest.approx([1 / (loss(4, 2) - loss(5, 2))], rel=1e-6)
+
+
+def test_a_long_catalogue_comes_close_to_its_lagrangian_bound():
+    """On one shelf each part's best stock at a price follows from Erlang's formula, and bounds the optimum."""
+    rng = np.random.default_rng(0)
+    loads, holdings = rng.lognormal(0, 1, 1500).clip(max=20), rng.lognormal(0, 1, 1500)
+    records = one_shelf(max_wait=0.02)
+    pairs = enumerate(zip(loads.tolist(), holdings.tolist(), strict=True))
+    records["parts"] = [{"name": f"P{i}", "failure_rate": a, "holding_cost": h} for i, (a, h) in pairs]
+    ledger = ledger_of("quick", build(records))
+    price = ledger.prices[0]
+    priced = [holdings * stock + price * loads / loads.sum() * loss(stock, loads) for stock in range(60)]
+    bound = np.min(priced, axis=0).sum() - price * 0.02
+    assert bound <= ledger.best.cost <= 1.001 * bound
