@@ -147,7 +147,7 @@ def test_prices_alone_give_the_slope_of_cost_against_wait():
 
 
 def test_a_long_catalogue_comes_close_to_its_lagrangian_bound():
-    """On one shelf each part's best stock at a price follows from Erlang's formula, and bounds the optimum."""
+    """On one shelf, the best stocks at any price follow from Erlang's formula and bound the optimum."""
     rng = np.random.default_rng(0)
     loads, holdings = rng.lognormal(0, 1, 1500).clip(max=20), rng.lognormal(0, 1, 1500)
     records = one_shelf(max_wait=0.02)
