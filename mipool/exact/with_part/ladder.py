@@ -91,7 +91,7 @@ class WithPartLadder(Ladder):
 
     def _search_jointly(self, payroll: Payroll, effort: float, run: Run) -> None:
         if not run.done():
-            JointProof(self.instance, payroll, run).close(self._parts_floor, effort)
+            JointProof(self.instance, payroll, run).close(self._parts_floor, self._fewest, effort)
 
     def _need(self, workers: int, payroll: Payroll) -> None:
         self._fewest = max(self._fewest, workers)

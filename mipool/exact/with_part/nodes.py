@@ -25,6 +25,7 @@ class Choices(NamedTuple):
     share: Floats  # [part, group] the wait that one unit of flow adds for each unit of its delay
     rest: Ints  # [part] the column that is its rest, or -1
     cuts: Floats  # [part, cut, level and then each crew stream's unit cost]
+    seeds: Floats  # [seed, group] the prices at which the latest cuts were made
     holding: Floats  # [column]
     flows: Floats  # [column, crew stream]
     least_feeds: Floats  # [column, feed]

@@ -1,5 +1,6 @@
 """The exact method under ``with_part``: show that no crew has a plan under ever higher trial costs."""
 
+from collections import deque
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +10,7 @@ from mipool.evaluation.crew import Crew
 from mipool.evaluation.plans import evaluate_exactly
 from mipool.exact.pricing import CALL_WORK
 from mipool.exact.with_part.budget import Budget
-from mipool.exact.with_part.catalogue import Catalogue
+from mipool.exact.with_part.catalogue import CUTS, Catalogue
 from mipool.exact.with_part.congestion import MOST_WORK, chain_work, staffing
 from mipool.exact.with_part.payroll import Payroll
 from mipool.exact.with_part.search import Search
@@ -21,6 +22,7 @@ from mipool.running.run import Run
 
 _BETTER = 1e-7  # by how much of its cost a plan must beat the best
 _CREWS = 20_000  # taken on at first
+_ATTEMPTS = 300  # by then the margin is 10^15 times the trial cost
 
 
 def is_small(instance: Instance) -> bool:
@@ -42,10 +44,11 @@ class JointProof:
         # More than any plan within the limits costs: a bound that high proves that there is none.
         shelves = [payroll.shelves, *(own.shelves for own in self.catalogues)]
         self._dearest = sum(own.dearest for own in shelves) * (1 + 1e-6) or 1.0
-        self._margins = np.full(len(self.catalogues), 0.005)  # of the trial cost
+        prices = run.ledger.prices
+        self._seeds = deque([np.zeros(len(instance.groups)) if prices is None else prices], CUTS)
 
-    def close(self, parts_floor: float, effort: float) -> None:
-        """``parts_floor`` bounds the cost of the parts in any feasible plan."""
+    def close(self, parts_floor: float, fewest: int, effort: float) -> None:
+        """Any feasible plan has parts that cost at least ``parts_floor``, and at least ``fewest`` workers."""
         ledger, budget = self.run.ledger, Budget(effort, self.run.clock)
         ledger.begin("joint search")
         proved, most = ledger.lower_bound or 0.0, _CREWS
@@ -56,6 +59,7 @@ class JointProof:
                 crews, reached = self.payroll.crews(trial - parts_floor, most)
                 if reached < trial - parts_floor:
                     trial, most = parts_floor + reached, 2 * most
+                crews = crews[crews.sum(axis=1) >= fewest]
                 if any(chain_work(self.crew.resource, crew) > MOST_WORK for crew in crews):
                     break
                 for crew in crews:
@@ -72,12 +76,11 @@ class JointProof:
 
     def _settle(self, crew: Ints, trial: float, budget: Budget) -> None:
         """Offer the crew's best plan if it costs less than ``trial``, listing columns as they are needed."""
-        workers, prices = self.crew.resource, self.run.ledger.prices
-        prices = np.zeros(len(self.instance.groups)) if prices is None else prices
-        chain, wages, extended = staffing(workers, crew), float(workers.holding @ crew), set[int]()
-        while True:
+        workers = self.crew.resource
+        chain, wages = staffing(workers, crew), float(workers.holding @ crew)
+        for attempt in range(_ATTEMPTS):
             ceiling = min(trial, self._ceiling) - wages
-            search = Search(self.instance, self.crew, self.catalogues, chain, prices, ceiling)
+            search = Search(self.instance, self.crew, self.catalogues, chain, np.array(self._seeds), ceiling)
             for picks in search.leaves(budget):
                 if short := [i for i, k in enumerate(picks) if k == len(self.catalogues[i].levels)]:
                     break
@@ -85,10 +88,13 @@ class JointProof:
                 search.ceiling = min(trial, self._ceiling) - wages
             else:
                 return
+            prices, unit, shortfall = search.reprice(picks)
+            self._seeds.append(prices)
+            # Better prices may yet close the shortfall. The least margin grows so that the attempts end.
+            margin = trial * min(0.005 * 1.4**attempt, max(0.002 * 1.15**attempt, 1.2 * shortfall / trial))
             for i in short:
-                self._margins[i] *= 1.25 if i in extended else 1.0
-                self.catalogues[i].extend(search.unit[i], self._margins[i] * trial, budget)
-            extended.update(short)
+                self.catalogues[i].extend(unit[i], margin, budget)
+        raise ChainTooLarge("too many columns tie for a proof")
 
     def _offer(self, picks: list[int], crew: Ints, budget: Budget) -> None:
         budget.spend(20 * CALL_WORK * len(picks))

@@ -61,7 +61,7 @@ def has_no_plan(instance: Instance, run: Run) -> bool:
     if not is_small(instance) or run.clock.expired():
         return False
     aside = replace(run, ledger=Ledger(lower_bound=0.0), gap=1.0)  # any plan ends it
-    JointProof(instance, best_payroll(instance, run.clock), aside).close(0.0, _EFFORT)
+    JointProof(instance, best_payroll(instance, run.clock), aside).close(0.0, 0, _EFFORT)
     return aside.ledger.infeasible
 
 

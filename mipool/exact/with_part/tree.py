@@ -76,7 +76,9 @@ def _narrow(
                 b.value[picks[at]] = b.wait[picks[at], g]
         if not drop_above(picks, window, b.value, x.limits[g]):
             return False
-    trial, excess, best, pace = prices.copy(), np.empty(groups), -np.inf, 1.5
+    excess = np.empty(groups)
+    _try_seeds(x, picks, window, prices, b, excess)
+    trial, best, pace = prices.copy(), -np.inf, 1.5
     for step in range(steps + 1):
         bound, allowed, norm = price_columns(x, picks, window, trial, b, excess), 0.0, 0.0
         for g in range(groups):
@@ -99,6 +101,22 @@ def _narrow(
                 trial[g] = max(0.0, trial[g] + move / x.limits[g])
     price_columns(x, picks, window, prices, b, excess)
     return True
+
+
+@kernel
+def _try_seeds(x: Choices, picks: Ints, window: Ints, prices: Floats, b: Bounded, excess: Floats) -> None:
+    """Where a part is down to its rest, start from the best of the prices at which a cut is tight."""
+    resting = False
+    for i in range(len(window)):
+        resting |= window[i, 1] - window[i, 0] == 1 and picks[window[i, 0]] == x.rest[i]
+    if resting:
+        best = price_columns(x, picks, window, prices, b, excess)
+        for seed in x.seeds:
+            bound = price_columns(x, picks, window, seed, b, excess)
+            if bound > best:
+                best = bound
+                for g in range(len(prices)):
+                    prices[g] = seed[g]
 
 
 @kernel

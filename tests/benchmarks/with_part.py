@@ -1,0 +1,64 @@
+"""How far the exact method reaches under ``with_part``, and the gap that it leaves beyond that.
+
+python -m tests.benchmarks.with_part [--instances 5] [--first-seed 4000] [--effort 2e9] [--seconds 120]
+
+The small instances run on one core until they are proved or the effort, in counted work, is spent.
+"""
+
+import argparse
+import math
+import statistics
+import time
+
+import mipool
+from mipool.running.run import Run
+from mipool.running.spread import Threads
+from mipool.solving import strategy
+from mipool.solving.outcome import status_of
+
+SIZES = [(2, 0, 2), (2, 1, 5), (3, 0, 3), (3, 0, 5), (3, 1, 3), (3, 1, 5)]  # locals, centrals, parts
+
+
+def attempt(instance, effort):
+    run, started = Run(spread=Threads(1)), time.process_time()
+    strategy.exact(instance, run, None, None, effort)
+    return status_of(run.ledger) == "optimal", time.process_time() - started, run.ledger.gap
+
+
+def reach(seeds, effort):
+    print("| Locals | Centrals | Parts | Proved | Median CPU seconds of those | Largest gap left |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for locals, centrals, parts in SIZES:
+        sizes = {"locals": locals, "centrals": centrals, "parts": parts}
+        rows = [attempt(mipool.generate(seed, with_part=True, **sizes), effort) for seed in seeds]
+        times = [seconds for proved, seconds, _ in rows if proved]
+        print(
+            f"| {locals} | {centrals} | {parts} | {len(times)} of {len(rows)} "
+            f"| {statistics.median(times or [math.nan]):.1f} | {max(gap for *_, gap in rows):.1%} |",
+            flush=True,
+        )
+
+
+def gaps(seconds):
+    print("\n| Instance | Cost | Lower bound | Gap | Seconds |\n| --- | --- | --- | --- | --- |")
+    for name in ("case-study", "case-study-light"):
+        result = mipool.solve(mipool.read(name).replace(dispatch="with_part"), time_limit=seconds)
+        print(
+            f"| {name} | {result.cost:.1f} | {result.lower_bound:.1f} "
+            f"| {result.gap:.1%} | {result.seconds:.0f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--instances", type=int, default=5, help="of each size")
+    parser.add_argument("--first-seed", type=int, default=4000)
+    parser.add_argument("--effort", type=float, default=2e9)
+    parser.add_argument("--seconds", type=float, default=120, help="for each case study; 0 leaves them out")
+    arguments = parser.parse_args()
+    attempt(mipool.generate(0, with_part=True, locals=2, parts=2), math.inf)  # loads the kernels
+    if arguments.instances:
+        reach(range(arguments.first_seed, arguments.first_seed + arguments.instances), arguments.effort)
+    if arguments.seconds:
+        gaps(arguments.seconds)
