@@ -1,6 +1,5 @@
 """The heuristics by name."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +30,7 @@ def run_heuristic(
     """
     options = options or SwarmOptions()
     referee, levels = Referee(instance, run, options.effort), _levels(instance, start) if start else None
-    with suppress(OutOfTime):
+    try:
         if method == "greedy":
             run_greedy(instance, run, referee)
         elif method == "cso-paper":
@@ -43,6 +42,9 @@ def run_heuristic(
             run_cso(instance, run, referee, levels, quick)
         else:
             run_cso(instance, run, referee, levels, options)
+    except OutOfTime:
+        if referee.best is not None:
+            referee.end_stage("check")
 
 
 def _levels(instance: Instance, plan: Plan) -> Ints:
