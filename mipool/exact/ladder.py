@@ -79,7 +79,7 @@ class Ladder:
         # A few expensive parts carry most of the gap, so they come first and get more rounds.
         order = sorted(range(len(self.floors)), key=lambda r: -self.floors[r].slack)
         typical = sum(floor.slack for floor in self.floors) / len(order) or 1.0
-        rounds = [int(np.clip(15 * np.sqrt(self.floors[r].slack / typical), 3, 60)) for r in order]
+        rounds = [int(np.clip(24 * np.sqrt(self.floors[r].slack / typical), 0, 80)) for r in order]
         done = self.run.spread(
             partial(_lend, clock=clock), [(self.floors[r], n) for r, n in zip(order, rounds, strict=True)]
         )
@@ -157,7 +157,7 @@ def _aim(task: tuple[Floor, tuple[Ints, Ints] | None], clock: Clock) -> Floor:
 
 
 def _lend(task: tuple[Floor, int], clock: Clock) -> Floor:
-    return task[0] if clock.expired() else aimed(lending_floor(*task, clock), None)
+    return task[0] if clock.expired() or task[1] < 6 else aimed(lending_floor(*task, clock), None)
 
 
 def _cheapest(floor: Floor) -> tuple[Ints, Ints]:

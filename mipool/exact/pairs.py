@@ -11,7 +11,7 @@ import numpy as np
 
 from mipool.evaluation.chain import exact_shares
 from mipool.exact.priced import Priced
-from mipool.exact.separable import lending_tables
+from mipool.exact.separable import lending_tables, nearest_fees
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 from mipool.running.clock import Clock
@@ -28,7 +28,8 @@ def pair_bounds(core: Resource, p: Priced, stocks: Ints, clock: Clock) -> Floats
     fee = unit[streams, kept]
     saving = np.where(inside, fee[:, None] - np.minimum(unit, fee[:, None]), 0.0)
 
-    pool, extra = lending_tables(p, fee)[1], stocks - p.low
+    outer = np.maximum(fee, nearest_fees(p)[1])
+    pool, extra = lending_tables(p, np.array([fee, outer]))[1], stocks - p.low
     bounds = stocks @ p.holding + pool[0, extra[:, : p.homes].sum(axis=1)] + pool[1, extra.sum(axis=1)]
     for label in np.unique(cluster[: p.homes]):
         members = np.flatnonzero(cluster == label)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mipool.exact import knapsack, separable
-from mipool.exact.ascent import ascend
+from mipool.exact.ascent import Ascent
 from mipool.exact.priced import Priced
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import Clock
 
-_SLICE = 3e7  # steps of a kernel between two looks at the clock
+_SLICE = 2e8  # steps of a kernel between two looks at the clock
 _LONGEST_ROUND = 1e9  # past this the lending bound is left out, as it could not be stopped in time
 
 
@@ -77,20 +77,17 @@ def lending_relaxation(
 ) -> Relaxation:
     """Improve on ``start`` for columns under ``ceiling``. ``aim`` estimates the least priced cost."""
     best = start.below(ceiling)
-    fee = separable.nearest_fees(best.priced) if best.fee is None else best.fee
-    walk, record = np.array([fee, fee, 0 * fee]), np.array([-np.inf, 0.5])
-    done = 0
-    while done < rounds and best.bound < aim and not clock.expired():
+    ascent = Ascent(best.priced, rounds)
+    while ascent.done < rounds and best.bound < aim and not clock.expired():
         work = round_work(best.priced)
         if work > _LONGEST_ROUND:
             break
         # Narrowing early makes the later rounds cheaper.
-        batch = min(rounds - done, max(3, 3 * done), max(1, int(_SLICE / work)))
-        ascend(best.priced, walk, record, aim, batch)
-        done += batch
+        batch = min(rounds - ascent.done, max(8, ascent.done), max(1, int(_SLICE / work)))
+        ascent.advance(best.priced, batch, aim)
         # Even fees whose bound is below Erlang's at its lowest can cut the ranges.
-        cut = Relaxation(best.priced, walk[0].copy(), best.bound, best.ceiling).below(ceiling)
-        best = cut if record[0] >= best.bound else replace(cut, fee=best.fee)
+        cut = Relaxation(best.priced, ascent.fee, best.bound, best.ceiling).below(ceiling)
+        best = cut if ascent.bound >= start.bound else replace(cut, fee=best.fee)
     return best
 
 

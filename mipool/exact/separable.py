@@ -1,7 +1,7 @@
 """Bounds on a stock vector's priced cost of the form Σ site[w, S_w] + pool[0, homes' total] + pool[1, total].
 
-Each stream is charged a *fee* for every demand. A site that serves one earns the fee less the cost of the
-trip, and a demand that must leave the homes, or all sites, pays the excess of its cost over the fee.
+Each stream is charged a *fee* for every demand: one at the homes, and a higher one beyond them. A site
+that serves a demand earns the fee less the cost of the trip, and a pool that refuses it pays the excess.
 Any fees give a rigorous bound (docs/proofs.md, "Price the lending"). Tables are indexed from ``low``.
 """
 
@@ -22,34 +22,45 @@ def _must_serve(p: Priced, s: int, w: int) -> bool:
 
 @kernel
 def nearest_fees(p: Priced) -> Floats:
-    """[stream]: the highest fees at which no lending pays."""
-    fee = np.full(len(p.rate), np.inf)
+    """[at the homes or at outer sites, stream]: the highest fees at which no lending pays."""
+    fee = np.full((2, len(p.rate)), np.inf)
     for s in range(len(p.rate)):
         for k in range(p.order.shape[1]):
-            if p.order[s, k] < 0 or not _must_serve(p, s, p.order[s, k]):
-                fee[s] = min(fee[s], p.unit[s, k])
-            if p.order[s, k] < 0:
+            w = p.order[s, k]
+            if w < 0 or not _must_serve(p, s, w):
+                fee[0, s] = min(fee[0, s], p.unit[s, k])
+            if w < 0 or w >= p.homes:
+                fee[1, s] = min(fee[1, s], p.unit[s, k])
+            if w < 0:
                 break
     return fee
 
 
 @kernel
+def plant_costs(p: Priced) -> Floats:
+    cost = np.empty(len(p.rate))
+    for s in range(len(p.rate)):
+        k = 0
+        while p.order[s, k] >= 0:
+            k += 1
+        cost[s] = p.unit[s, k]
+    return cost
+
+
+@kernel
 def _split(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """``reward[site, stream]`` and ``excess[pool, stream]``, with empty tables that hold just the fees."""
-    streams, sites = len(p.rate), len(p.low)
+    streams, sites, plant = len(p.rate), len(p.low), plant_costs(p)
     reward, excess, base = np.full((sites, streams), -np.inf), np.zeros((2, streams)), 0.0
     for s in range(streams):
-        plant, outside = 0, np.inf
-        while p.order[s, plant] >= 0:
-            if p.order[s, plant] >= p.homes:
-                outside = min(outside, p.unit[s, plant])
-            plant += 1
-        excess[0, s] = max(0.0, min(outside, p.unit[s, plant]) - fee[s])
-        excess[1, s] = max(0.0, p.unit[s, plant] - fee[s] - excess[0, s])
-        base += p.rate[s] * min(fee[s], p.unit[s, plant])
-        for k in range(plant):
+        inner = min(fee[0, s], plant[s])
+        outer = min(max(fee[1, s], inner), plant[s])
+        excess[0, s], excess[1, s] = outer - inner, plant[s] - outer
+        base += p.rate[s] * inner
+        for k in range(p.order.shape[1]):
             w = p.order[s, k]
-            reward[w, s] = fee[s] - p.unit[s, k] + (excess[0, s] if w >= p.homes else 0.0)
+            if w >= 0:
+                reward[w, s] = (inner if w < p.homes else outer) - p.unit[s, k]
     width = spread = 0
     for w in range(sites):
         width = max(width, p.high[w] - p.low[w])
@@ -118,10 +129,10 @@ def erlang_tables(p: Priced) -> tuple[Floats, Floats]:
 
 @kernel
 def lending_tables(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """The tables at these fees, then each entry's slope in each fee, over that stream's rate."""
+    """The tables at these fees, then the share of each stream that each entry serves, or for a pool refuses."""
     streams, sites = len(p.rate), len(p.low)
     reward, excess, site, pool = _split(p, fee)
-    site_slope, pool_slope = np.zeros((sites, site.shape[1], streams)), np.zeros((2, pool.shape[1], streams))
+    site_share, pool_share = np.zeros((sites, site.shape[1], streams)), np.zeros((2, pool.shape[1], streams))
     served, scratch = np.zeros(streams + 1), np.zeros((3, _pooled(p, 1)[1] + 1))
     for w in range(sites):
         rate, income = _own(p, w, reward)
@@ -137,8 +148,7 @@ def lending_tables(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floa
                 )
             site[w, stock - p.low[w]] = p.holding[w] * stock - earned
             for s in range(streams):
-                if w < p.homes or excess[0, s] == 0.0:
-                    site_slope[w, stock - p.low[w], s] = -served[streams if _must_serve(p, s, w) else s]
+                site_share[w, stock - p.low[w], s] = served[streams if _must_serve(p, s, w) else s]
     for k in range(2):
         least, most, quickest = _pooled(p, k)
         at_stake = load = 0.0
@@ -157,6 +167,5 @@ def lending_tables(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floa
                 lost = max(0.0, at_stake - earned)
             pool[k, total - least] += lost
             for s in range(streams):
-                if k == (excess[0, s] == 0.0):
-                    pool_slope[k, total - least, s] = served[s] - 1.0
-    return site, pool, site_slope, pool_slope
+                pool_share[k, total - least, s] = 1.0 - served[s]
+    return site, pool, site_share, pool_share

@@ -2,6 +2,7 @@
 
 The bound lets a site choose whom to lend to, and a real hold-back cannot. That is worth more the more
 the groups' prices differ, while the LP's value is flat between groups. So evening the prices out pays.
+The bound's slack also grows with the prices, so lowering them a little pays too.
 """
 
 from dataclasses import replace
@@ -16,13 +17,14 @@ from mipool.running.clock import Clock
 from mipool.running.run import Run
 
 _SAMPLE = 120
-_BLENDS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+_BLENDS = (0.25, 0.45, 0.65, 0.85, 1.0)  # of the way to even prices
+_CUTS = (0.1, 0.2, 0.3, 0.4)  # of the way to none
 
 
 def tuned_prices(instance: Instance, floors: list[Floor], run: Run) -> Floats:
-    """A blend of the floors' prices with one price for every failure's delay. The floors need their aims.
+    """A blend of the floors' prices with one price for every failure's delay, scaled down.
 
-    It is judged on a sample of resources, each drawn by its slack. Any prices give a rigorous bound.
+    It is judged on a sample of resources, each drawn by its slack. The floors need their aims.
     """
     prices, demand = floors[0].prices, instance.rates.sum(axis=0)
     slack = np.array([floor.slack for floor in floors])
@@ -37,15 +39,20 @@ def tuned_prices(instance: Instance, floors: list[Floor], run: Run) -> Floats:
         weights = np.ones(len(sample))
     room = np.sum([floor.wait for floor in floors], axis=0) - instance.targets
 
-    best, values = prices, []
-    for blend in _BLENDS:
-        trial = prices + blend * (even - prices)
+    def value(trial: Floats) -> float:
         task = partial(_net_floor, prices=trial, clock=run.clock)
-        values.append(weights @ run.spread(task, [floors[r] for r in sample]) + trial @ room)
-        # Branch and bound later wins back part of the slack, so a small gain is not worth the move.
-        if run.clock.expired() or (blend and values[-1] - values[-2] <= 0.1 * abs(values[-1] - values[0])):
-            break
-        best = trial
+        return float(weights @ run.spread(task, [floors[r] for r in sample]) + trial @ room)
+
+    best, highest = prices, value(prices)
+    for goal, shares in ((lambda _: even, _BLENDS), (np.zeros_like, _CUTS)):
+        start, first = best, highest
+        for share in shares:
+            trial = start + share * (goal(start) - start)
+            reached = value(trial)
+            # Branch and bound later wins back part of the slack, so a small gain is not worth the move.
+            if run.clock.expired() or reached - highest <= 0.1 * abs(reached - first):
+                break
+            best, highest = trial, reached
     return best
 
 
@@ -57,4 +64,4 @@ def repriced(floor: Floor, prices: Floats) -> Floor:
 
 def _net_floor(floor: Floor, prices: Floats, clock: Clock) -> float:
     """Less the priced wait of the aim's column. That part is known for all, and would swamp the sample."""
-    return lending_floor(repriced(floor, prices), 15, clock).value - float(prices @ floor.wait)
+    return lending_floor(repriced(floor, prices), 20, clock).value - float(prices @ floor.wait)

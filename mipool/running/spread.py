@@ -33,7 +33,7 @@ class Threads:
     def __call__(self, task: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
         if self.jobs == 1 or len(items) <= 1:
             return [task(item) for item in items]
-        size = max(1, len(items) // (32 * self.jobs))
+        size = max(1, len(items) // (256 * self.jobs))
         batches = [items[first : first + size] for first in range(0, len(items), size)]
         with ThreadPoolExecutor(self.jobs) as pool:
             done = pool.map(lambda batch: [task(item) for item in batch], batches)
