@@ -4,7 +4,6 @@ A site is *fed* by the streams that reach it, and which those are depends only o
 with every worker out. A chain whose feeds are all lower is less crowded, and one with all higher more.
 """
 
-import math
 from itertools import product
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 from mipool.running.kernel import kernel
 
-MOST_WORK = 3e8  # multiplications for one chain, which cannot be stopped
+_MOST_WORK = 3e8  # multiplications for one chain, which cannot be stopped
 
 
 class Staffing(NamedTuple):
@@ -31,9 +30,11 @@ class Staffing(NamedTuple):
     surplus: Floats  # [crew stream, place] what the trip from this place costs above that
 
 
-def chain_work(workers: Resource, crew: Ints) -> float:
-    sizes = sorted((1.0 + crew[workers.lead_time > 0]).tolist())
-    return math.prod(sizes) * (math.prod(sizes[:-1]) ** 2 + 50)
+def chains_fit(workers: Resource, crews: Ints) -> bool:
+    """Whether elimination is quick enough for the chain of each of these crews."""
+    sizes = 1.0 + crews * (workers.lead_time > 0)
+    states = np.minimum(sizes.prod(axis=1), _MOST_WORK)
+    return bool(np.all(states * ((states / sizes.max(axis=1, initial=1.0)) ** 2 + 50) <= _MOST_WORK))
 
 
 def staffing(workers: Resource, crew: Ints) -> Staffing:

@@ -11,7 +11,7 @@ from mipool.evaluation.plans import evaluate_exactly
 from mipool.exact.pricing import CALL_WORK
 from mipool.exact.with_part.budget import Budget
 from mipool.exact.with_part.catalogue import CUTS, Catalogue
-from mipool.exact.with_part.congestion import MOST_WORK, chain_work, staffing
+from mipool.exact.with_part.congestion import chains_fit, staffing
 from mipool.exact.with_part.payroll import Payroll
 from mipool.exact.with_part.search import Search
 from mipool.exact.with_part.shelves import Shelves, negligible_share
@@ -52,21 +52,23 @@ class JointProof:
         ledger, budget = self.run.ledger, Budget(effort, self.run.clock)
         ledger.begin("joint search")
         proved, most = ledger.lower_bound or 0.0, _CREWS
-        step = (self._ceiling - proved) / 4 if ledger.best else max(0.1 * proved, 1e-3 * self._dearest)
+        # Steps start short, so that a search that cannot end still raises the bound.
+        longest = (self._ceiling - proved) / 4
+        step = longest / 8 if ledger.best else max(0.05 * proved, 1e-3 * self._dearest)
         with suppress(OutOfTime, ChainTooLarge):
             while not self.run.done() and proved < self._ceiling and most < 100 * _CREWS:
-                trial = min(proved + step * 1.0001, self._ceiling)
+                trial = min(proved + step, self._ceiling)
                 crews, reached = self.payroll.crews(trial - parts_floor, most)
                 if reached < trial - parts_floor:
                     trial, most = parts_floor + reached, 2 * most
                 crews = crews[crews.sum(axis=1) >= fewest]
-                if any(chain_work(self.crew.resource, crew) > MOST_WORK for crew in crews):
+                if not chains_fit(self.crew.resource, crews):
                     break
                 for crew in crews:
                     self._settle(crew, trial, budget)
                 proved = min(trial, self._ceiling)
                 ledger.raise_bound(proved, "joint")
-                step *= 1 if ledger.best else 1.5
+                step = min(1.6 * step, longest)
         ledger.infeasible |= ledger.best is None and proved >= self._dearest
 
     @property
