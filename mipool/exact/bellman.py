@@ -167,7 +167,7 @@ def _improve(
                     if w < 0 or out[a] < surely[s, k]:
                         break
             residual += rate[s] * best
-            magnitude += rate[s] * abs(best)
+            magnitude += rate[s] * (abs(best) + unit[s, pick])
             cost += rate[s] * unit[s, pick]
             up[chosen] += rate[s]
         if not magnitude < np.inf:

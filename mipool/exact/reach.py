@@ -31,8 +31,10 @@ _TOGETHER = "each of these targets can be met, but no choice of hold-backs meets
 def unreachable(instance: Instance) -> list[Unserved]:
     """The groups that a closed-form bound on the wait shows cannot be served."""
     wait, approached = np.zeros(len(instance.groups)), np.zeros(len(instance.groups), bool)
-    for resource in instance.resources:
-        if (resource.max_stock[resource.home] < NO_LIMIT).any() or not instance.targets.all():
+    # With no cap at any local the wait tends to zero, which only matters to a target with nothing to spare.
+    capped = [bool((r.max_stock[r.home] < NO_LIMIT).any()) for r in instance.resources]
+    for has_cap, resource in sorted(zip(capped, instance.resources, strict=True), key=lambda own: not own[0]):
+        if has_cap or (wait >= instance.targets * (1 - 1e-12)).any():
             bounds = [_least_wait(resource, s) for s in range(len(resource.rate))]
             least, endless = (np.array(values)[resource.group_stream] for values in zip(*bounds, strict=True))
             wait += resource.weight * least
@@ -69,7 +71,7 @@ def fullest_columns(instance: Instance, clock: Clock) -> list[list[Column]] | No
 def explain(instance: Instance, fullest: list[list[Column]], clock: Clock) -> list[Unserved]:
     """Of an infeasible instance: the groups that cannot be served alone, or else a least set that clash."""
     best = np.sum([np.min([column.wait for column in listed], axis=0) for listed in fullest], axis=0)
-    best[best < 1e-12 * np.maximum(instance.targets, 1e-100)] = 0.0
+    best[best < 1e-12 * instance.targets] = 0.0
     if (short := best > instance.targets * (1 + TARGET_TOLERANCE)).any():
         return [_unserved(instance, g, best[g], _SHORT) for g in np.flatnonzero(short)]
     clash = list(range(len(instance.groups)))
@@ -94,9 +96,9 @@ def _least_wait(resource: Resource, s: int) -> tuple[float, bool]:
             wait += chance * (1 - refusal) * delay
             chance *= refusal
         if w < 0 or (refusal == 0 and resource.lead_time[w] == 0):
-            return wait, endless_at is not None and delay > endless_at or (
-                endless_at is None and wait == 0 < delay
-            )
+            if endless_at is None:  # any shelf before this one does run out, whatever underflows
+                return max(wait, 1e-200 * delay), False
+            return wait, delay > endless_at
         if endless_at is None and resource.max_stock[w] == NO_LIMIT:
             endless_at = delay
     raise AssertionError("every search order ends at a plant")

@@ -1,13 +1,13 @@
 """The columns of one resource that need searching: every other column is matched or beaten by one of them.
 
-These rules use no prices, so they hold for any targets. docs/proofs.md, "The scope", proves each.
+These rules use no prices. docs/proofs.md, "The scope", proves each.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mipool.evaluation.ample import NEGLIGIBLE, ample_stock
+from mipool.evaluation.ample import ample_stock
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 
@@ -39,11 +39,8 @@ class Scope:
 
 def scope_of(resource: Resource, targets: Floats) -> Scope:
     live = replace(resource, order=np.where(resource.rate[:, None] > 0, resource.order, -1))
-    longest = resource.delay.max(initial=0.0)
-    tightest = targets[targets > 0].min(initial=np.inf)
-    share = NEGLIGIBLE * (min(1.0, tightest / longest) if longest > 0 else 1.0)
     borrowers, own = _askers(live)
-    ample = ample_stock(resource, max(share, 1e-250))
+    ample = ample_stock(resource)
     ample += np.where(resource.lead_time > 0, resource.max_hold, resource.min_hold * (borrowers > 0))
 
     low = resource.min_stock.copy()

@@ -14,6 +14,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 from mipool.master.highs import MIP_OPTIONS, set_options, watching
 from mipool.problem.arguments import number, require
+from mipool.problem.errors import InputError
 from mipool.problem.result import Status
 from mipool.running.clock import Clock, interruptible
 
@@ -82,11 +83,12 @@ class _GuardedHighs(Highs):
     def highs(self) -> highspy.Highs:
         return self._solver_model
 
-    def set_instance(self, model: pyo.Model) -> None:
-        super().set_instance(model)
-        set_options(self.highs, self._options)
+    def add_block(self, block: pyo.Block) -> None:
+        set_options(self.highs, self._options)  # first, since some decide which numbers HiGHS takes in
+        super().add_block(block)
 
     def _solve(self) -> Any:
+        self._check_model()
         self._scale_objective()
         if self._active_config.warmstart_discrete_vars:
             self._mipstart()
@@ -96,6 +98,21 @@ class _GuardedHighs(Highs):
             self.highs.run()
         with LoggingIntercept(io.StringIO(), "pyomo"):  # it warns of an interrupt as an unknown status
             return self._postsolve(io.StringIO())
+
+    def _check_model(self) -> None:
+        """Pyomo does not look at what HiGHS refuses, so the answer would be about some other model."""
+        lp = self.highs.getLp()
+        rows, variables = len(self._pyomo_con_to_solver_con_map), len(self._pyomo_var_to_solver_var_map)
+        numbers = np.concatenate([lp.a_matrix_.value_, lp.col_cost_, [lp.offset_]])
+        limits = np.concatenate([lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_])
+        taken = (lp.num_row_, lp.num_col_) == (rows, variables)
+        if not taken or not np.isfinite(numbers).all() or np.isnan(limits).any():
+            raise InputError(
+                "model: it holds a NaN, an infinite cost, a coefficient of 1e15 or more, or a limit that "
+                "demands 1e20 or more. HiGHS cannot take these: correct or rescale them."
+            )
+        if self.highs.getHessianNumNz():
+            raise InputError("model: its objective is quadratic. Give a linear one.")
 
     def _scale_objective(self) -> None:
         """HiGHS's tolerances are absolute, so the unit of money must not reach it. A power of 2 is exact."""

@@ -17,6 +17,7 @@ MIP_OPTIONS: dict[str, Any] = OPTIONS | {
     "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
+    "infinite_cost": highspy.kHighsInf,  # else a cost of 1e20 is made infinite before it can be scaled
 }
 
 

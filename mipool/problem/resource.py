@@ -59,6 +59,10 @@ class Resource:
     weight: Floats  # [group] this resource's share of the group's failures
     group_stream: Ints  # [group]
 
+    # The instance's least target and least holding cost above zero, which say how small a share can matter.
+    finest_wait: float = np.inf
+    finest_cost: float = np.inf
+
     def column(self, stock: Ints, hold_back: Ints, shares: Floats, evaluation: Evaluator) -> Column:
         """Price ``shares[stream, place]``."""
         cost = float(self.holding @ stock + self.rate @ (shares * self.cost).sum(axis=1))

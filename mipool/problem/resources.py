@@ -9,7 +9,7 @@ import numpy as np
 from mipool.problem.arrays import Floats
 from mipool.problem.network import Network, Source
 from mipool.problem.resource import NO_LIMIT, Resource
-from mipool.problem.schema import WORKERS, Stocking, Tables
+from mipool.problem.schema import WORKERS, Part, Stocking, Tables
 
 
 def demand_rates(tables: Tables) -> Floats:
@@ -53,10 +53,7 @@ def _parts(tables: Tables, network: Network, rates: Floats) -> list[Resource]:
 
     resources = []
     for i, part in enumerate(tables.parts):
-        each = part.holding_cost
-        if each is None:
-            each = (part.price or 0.0) * (tables.holding_rate or 0.0)
-        holding = np.full(len(sites), each, float)
+        holding = np.full(len(sites), _holding_cost(part, tables), float)
         lead_time = site_lead_times.copy()
         if part.lead_time is not None:
             lead_time[:] = part.lead_time
@@ -87,6 +84,12 @@ def _parts(tables: Tables, network: Network, rates: Floats) -> list[Resource]:
     return resources
 
 
+def _holding_cost(part: Part, tables: Tables) -> float:
+    if part.holding_cost is None:
+        return (part.price or 0.0) * (tables.holding_rate or 0.0)
+    return part.holding_cost
+
+
 def _workers(tables: Tables, network: Network, rates: Floats) -> Resource:
     base = _blank(tables, network, network.worker_orders)
     totals = rates.sum(axis=0)
@@ -114,6 +117,8 @@ def _blank(tables: Tables, network: Network, orders: tuple[tuple[Source, ...], .
         cost[s, : len(sources)] = [source.cost for source in sources]
         delay[s, : len(sources)] = [source.delay for source in sources]
     zeros = np.zeros(len(site_of), np.int64)
+    unit_costs = [_holding_cost(part, tables) for part in tables.parts]
+    unit_costs += [row.holding_cost or 0.0 for row in tables.stocking] + [tables.worker_cost or 0.0]
     return Resource(
         name="",
         rate=np.zeros(len(orders)),
@@ -130,4 +135,6 @@ def _blank(tables: Tables, network: Network, orders: tuple[tuple[Source, ...], .
         max_hold=zeros,
         weight=np.zeros(len(tables.groups)),
         group_stream=np.array([stream_of[group.warehouse] for group in tables.groups], np.int64),
+        finest_wait=min((group.max_wait for group in tables.groups if group.max_wait), default=np.inf),
+        finest_cost=min(filter(None, unit_costs), default=np.inf),
     )

@@ -1,0 +1,98 @@
+"""Value iteration on boxes, and the branch and bound around it, against every column of the brute force."""
+
+import numpy as np
+import pytest
+
+from mipool.exact.bellman import screen
+from mipool.exact.candidates import find_candidates
+from mipool.exact.floors import aimed, erlang_floor, lending_floor, searched_floor
+from mipool.exact.priced import at_prices
+from mipool.exact.pricing import Search, list_columns
+from mipool.running.clock import Clock
+from tests.support.every_column import busy_table
+
+SEEDS = range(30)
+DEEP = {"locals": 2, "centrals": 1, "most_columns": 1500}  # enough states for boxes of several stocks
+
+
+def proves(p, box, level, guess=None):
+    guess = guess or (np.zeros(0), np.zeros((3, len(p.low)), np.int64))
+    _, proved, _, v, layout = screen(p, box[None].copy(), level, 1e7, *guess)
+    return proved, (v, layout)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_box_is_discarded_above_its_best_column(seed):
+    table, rng = busy_table(seed), np.random.default_rng(seed)
+    prices = table.random_prices(rng)
+    p, (stocks, holds, values) = at_prices(table.scope, prices), table.core_columns(prices)
+    whole = np.array([p.low, p.high, p.min_hold, p.max_hold])
+    _, outer = proves(p, whole, values.min())
+    for corners in rng.integers(len(values), size=(30, 2)):
+        box = np.concatenate([np.sort(stocks[corners], axis=0), np.sort(holds[corners], axis=0)])
+        # Of the hold-backs that mean "never lend", the table has only the least.
+        least_hold = np.minimum(box[2], np.maximum(stocks, p.min_hold))
+        inside = (box[0] <= stocks) & (stocks <= box[1]) & (least_hold <= holds) & (holds <= box[3])
+        level = values[inside.all(axis=1)].min() + 1e-8 * values.max() + 1e-12
+        assert not proves(p, box, level)[0]
+        assert not proves(p, box, level, outer)[0]
+
+
+def test_a_single_column_is_discarded_somewhat_below_its_cost():
+    """With no choice left in the box, the best v makes the inequality an equality, so it can pass."""
+    discarded = []
+    for seed in SEEDS:
+        table = busy_table(seed)
+        prices = table.random_prices(np.random.default_rng(seed))
+        stock, hold, value = (rows[-1] for rows in table.core_columns(prices))
+        box = np.array([stock, stock, hold, hold])
+        discarded.append(proves(at_prices(table.scope, prices), box, 0.9 * value)[0])
+    assert np.mean(discarded) > 0.9
+
+
+def listed(table, seed, *, most=10**6, effort=np.inf, shards=1):
+    """Checks that each column below the level reached is found, and returns that level and the one asked."""
+    scope, prices = table.scope, table.random_prices(np.random.default_rng(seed))
+    rows = table.in_scope()
+    values = (table.cost + table.wait @ prices)[rows]
+    margin = np.quantile(values, 0.1) - values.min()
+    relaxation = erlang_floor(scope, prices).relaxation
+    candidates = find_candidates(scope, relaxation, 2 * values.max() + 1, 10**4, Clock())
+    listings = [
+        list_columns(Search(scope, candidates, prices, margin, most, effort, shard=k, shards=shards), Clock())
+        for k in range(shards)
+    ]
+    level, slack = min(listing.level for listing in listings), 1e-9 * values.max() + 1e-12
+    found = {(*c.stock, *c.hold_back): c.priced(prices) for listing in listings for c in listing.columns}
+    for key, value in zip(np.hstack([table.stock, table.hold_back])[rows], values, strict=True):
+        if value < level - slack:
+            assert found[tuple(key)] == pytest.approx(value, abs=slack)
+    return level + slack, values.min() + margin
+
+
+@pytest.mark.parametrize("shards", [1, 3])
+@pytest.mark.parametrize(("seed", "shape"), [*((s, {}) for s in SEEDS), *((s, DEEP) for s in range(4))])
+def test_every_column_within_the_margin_is_listed(seed, shape, shards):
+    reached, asked = listed(busy_table(seed, **shape), seed, shards=shards)
+    assert reached >= asked
+
+
+@pytest.mark.parametrize(("seed", "shape"), [*((s, {}) for s in range(10)), *((s, DEEP) for s in range(4))])
+def test_a_listing_that_is_cut_short_claims_only_what_it_covered(seed, shape):
+    table = busy_table(seed, **shape)
+    for effort in (0.0, 5e4, 3e5, 2e6):
+        listed(table, seed, effort=effort, shards=1 + seed % 2)
+    listed(table, seed, most=3, shards=1 + seed % 2)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_each_rung_keeps_the_floor_below_every_column(seed):
+    table = busy_table(seed)
+    prices = table.random_prices(np.random.default_rng(seed))
+    least = (table.cost + table.wait @ prices).min() * (1 + 1e-10) + 1e-10
+    floor = aimed(erlang_floor(table.scope, prices), None)
+    assert floor.value <= least
+    floor = lending_floor(floor, 20, Clock())
+    assert floor.value <= least
+    for work in (1e5, 1e6, 1e9):
+        assert searched_floor(floor, (floor.slack or 1.0) / work, Clock()).value <= least

@@ -1,0 +1,91 @@
+"""Each column that the scope leaves out must be matched or beaten by one that it keeps."""
+
+import random
+
+import numpy as np
+import pytest
+
+from mipool.evaluation.chain import exact_column
+from mipool.exact.scope import scope_of
+from tests.support.audit import quietly
+from tests.support.every_column import table_of
+from tests.support.networks import _make_twins, random_network
+from tests.support.small_networks import ring
+
+
+def with_shortcuts(seed):
+    """A light load, so that ample stock is a few units, and often the things that the rules look for."""
+    rng = random.Random(seed)
+    locals, centrals = rng.choice([(1, 1), (1, 2), (2, 0), (2, 1), (3, 0)])
+    records = random_network(seed, capped=False, parts=1, workers=False, locals=locals, centrals=centrals)
+    records["parts"] = [{"name": "P1", "holding_cost": 2.0, "failure_rate": rng.choice([1e-9, 0.2])}]
+    if records["pooling"] == "partial":
+        least = rng.choice([0, 0, 1])
+        records |= {"min_hold_back": least, "max_hold_back": least + rng.choice([0, 1])}
+    if centrals == 2:
+        _make_twins(records)
+    if rng.random() < 0.5:  # costs that rise along the orders
+        for row in records["routes"]:
+            row["cost"] = row["delay"]
+        for row in records["warehouses"]:
+            row.pop("order_cost", None)
+    records["demand"] = [
+        {"part": "P1", "group": g["name"], "rate": 0.0} for g in records["groups"] if rng.random() < 0.15
+    ]
+    for group in records["groups"]:
+        group["max_wait"] = 0.0 if rng.random() < 0.15 else 1.0
+    records["stocking"], free, values = [], rng.choice([0, 0.5, 1]), {}
+    chances = {"lead_time": (0.25, 0.0), "holding_cost": (free, 0.0), "min_stock": (0.15, 1)}
+    for name in sorted(row["name"] for row in records["warehouses"] if row["echelon"] != "plant"):
+        if name != "C2" or rng.random() < 0.2:
+            values = {key: value for key, (chance, value) in chances.items() if rng.random() < chance}
+        capped = rng.random() < 0.3 or (name[0] == "L" and records["parts"][0]["failure_rate"] > 0.1)
+        cap = {"max_stock": rng.choice([1, 2, 3])} if capped else {}
+        records["stocking"].append({"part": "P1", "warehouse": name} | values | cap)
+    return records
+
+
+def kept_columns(table):
+    """Cost and waits of the kept columns that the table holds, and of those with its sites filled further."""
+    scope, core, sites = table.scope, table.scope.core, table.scope.sites
+    beyond = set()
+    for stock, hold_back in zip(table.stock, table.hold_back, strict=True):
+        levels, holds = scope.narrow(stock, hold_back)
+        beyond.add((*levels, *holds))
+        for w in np.flatnonzero(levels < core.max_stock):  # a twin that takes over the other's stock
+            spare = int(np.maximum(stock - scope.widen(levels, holds)[0], 0).sum())
+            beyond.add((*np.minimum(levels + spare * (sites == sites[w]), core.max_stock), *holds))
+    rows = table.in_scope()
+    beyond -= set(map(tuple, np.hstack([table.stock[rows][:, sites], table.hold_back[rows][:, sites]])))
+    more = [exact_column(scope.resource, *scope.widen(*np.array(key, int).reshape(2, -1))) for key in beyond]
+    return np.vstack([np.column_stack([table.cost, table.wait])[rows], *([c.cost, *c.wait] for c in more)])
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_every_column_is_matched_or_beaten_by_one_in_scope(seed):
+    table = table_of(with_shortcuts(seed), cap=3)
+    kept, every = kept_columns(table), np.column_stack([table.cost, table.wait])
+    slack = 1e-11 * (every.max(axis=0) + 1)
+    for values in every:
+        none = (values == 0) & np.append(False, table.targets == 0)  # then nearly no wait is too much
+        assert np.any(np.all(kept <= values + slack * ~none, axis=1))
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_the_core_has_the_cost_and_waits_of_the_whole_resource(seed):
+    """The bounds see only the core, in which sites and streams are dropped and full shelves never empty."""
+    instance = quietly(with_shortcuts(seed))
+    scope, rng = scope_of(instance.resources[0], instance.targets), np.random.default_rng(seed)
+    core = scope.core
+    for _ in range(3 if len(scope.sites) else 0):
+        stock = rng.integers(core.min_stock, np.minimum(core.max_stock, core.min_stock + 4) + 1)
+        levels = stock, rng.integers(core.min_hold, core.max_hold + 1)
+        cut, whole = exact_column(core, *levels), exact_column(scope.resource, *scope.widen(*levels))
+        assert [cut.cost + scope.idle_cost, *cut.wait] == pytest.approx([whole.cost, *whole.wait], abs=1e-10)
+
+
+def test_free_own_shelves_leave_one_column():
+    instance = ring([1.0, 2.0], parts=[{"name": "P", "holding_cost": 0.0}])
+    core = scope_of(instance.resources[0], instance.targets).core
+    assert np.array_equal(core.min_stock, core.max_stock)
+    assert np.array_equal(core.min_hold, core.max_hold)
