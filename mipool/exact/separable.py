@@ -13,6 +13,7 @@ from mipool.problem.arrays import Floats
 from mipool.running.kernel import kernel
 
 TABLE_WORK = 1_000_000  # past this a table is solved on a grid, and each level takes the next one up
+_ROUNDING = 1e-14  # of the fees and rewards, which can dwarf the difference that is left of them
 
 
 @kernel
@@ -56,11 +57,13 @@ def _split(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         inner = min(fee[0, s], plant[s])
         outer = min(max(fee[1, s], inner), plant[s])
         excess[0, s], excess[1, s] = outer - inner, plant[s] - outer
-        base += p.rate[s] * inner
+        dearest = plant[s] + abs(inner)
         for k in range(p.order.shape[1]):
             w = p.order[s, k]
             if w >= 0:
                 reward[w, s] = (inner if w < p.homes else outer) - p.unit[s, k]
+                dearest = max(dearest, p.unit[s, k])
+        base += p.rate[s] * (inner - _ROUNDING * dearest)
     width = spread = 0
     for w in range(sites):
         width = max(width, p.high[w] - p.low[w])

@@ -33,7 +33,7 @@ def one_local(max_wait, **limits):
 
 @pytest.mark.parametrize("cap", [100, 200])
 def test_a_capped_shelf_meets_a_target_within_its_tolerance(cap):
-    """The workers use up the whole target, and B(10, 0.5) is the first loss below 1e-9. B(200, 0.5) underflows."""
+    """Workers use up the whole target. B(10, 0.5) is the first loss below 1e-9; B(200, 0.5) underflows."""
     result = one_local(1.0, max_workers=0, max_stock=cap)
     assert (result.status, result.cost) == ("optimal", 10)
 
