@@ -84,6 +84,7 @@ def test_the_core_has_the_cost_and_waits_of_the_whole_resource(seed):
         assert [cut.cost + scope.idle_cost, *cut.wait] == pytest.approx([whole.cost, *whole.wait], abs=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore::mipool.InputWarning")
 def test_free_own_shelves_leave_one_column():
     instance = ring([1.0, 2.0], parts=[{"name": "P", "holding_cost": 0.0}])
     core = scope_of(instance.resources[0], instance.targets).core

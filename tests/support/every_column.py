@@ -70,8 +70,9 @@ def busy_network(seed, most_columns=500, **shape):
     for row in sites * 12:
         row["max_stock"] += (step := rng.choice([0, 1, 1]))
         oracle = Oracle(records)
-        choices = (len(oracle.levels("P1", w)) * len(oracle.hold_backs("P1", w)) for w in oracle.sites)
-        row["max_stock"] -= step * (math.prod(choices) > most_columns)
+        stocks = math.prod(len(oracle.levels("P1", w)) for w in oracle.sites)
+        holds = math.prod(len(oracle.hold_backs("P1", w)) for w in oracle.sites)
+        row["max_stock"] -= step * (stocks * holds > most_columns or stocks > 6 * most_columns**0.5)
     return records
 
 

@@ -1,0 +1,90 @@
+"""The exact method with no heuristic to hand it the optimum, against brute force and Erlang's formula."""
+
+import numpy as np
+import pytest
+
+import mipool
+from mipool.exact import proof
+from mipool.exact.ladder import Ladder
+from mipool.exact.sieve import Sifted
+from mipool.running.clock import Clock
+from mipool.running.run import Ledger, Run
+from mipool.running.spread import Threads
+from tests.support import brute_force
+from tests.support.audit import quietly
+from tests.support.networks import random_network
+from tests.support.small_networks import erlang_b, ring
+
+
+def climbed(instance, prices=None, effort=np.inf):
+    run = Run(Clock(20), 0, Threads(1), Ledger())
+    ladder = Ladder(instance, run)
+    ladder.relax(prices, None)
+    ladder.climb(effort)
+    return ladder
+
+
+def assert_proved(ledger, least):
+    if least is None:
+        assert ledger.infeasible
+    else:
+        assert not ledger.infeasible
+        assert ledger.best.cost == pytest.approx(least, rel=1e-6)
+        assert least * (1 - 1e-6) <= ledger.lower_bound <= least * (1 + 1e-9)
+
+
+def check(seed):
+    records = random_network(seed, parts=2, workers=True, locals=2)
+    instance, best = quietly(records), brute_force.optimum(records)
+    ladder = climbed(instance, np.random.default_rng(seed).uniform(0, 30, len(instance.groups)))
+    assert_proved(ladder.run.ledger, best and best.cost)
+    return ladder
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_proof_starts_from_any_prices(seed):
+    check(seed)
+
+
+def test_branches_lose_no_plan(monkeypatch):
+    """Every resource counts as dear, and nothing is chosen in a branch that can still be split."""
+    choose = proof.Proof._choose
+
+    def at_the_leaves(self, branch, lists, covered, effort, with_milp):
+        return (with_milp or len(branch.fixed) == 2) and choose(self, branch, lists, covered, effort, True)
+
+    monkeypatch.setattr(proof, "_LUMPY", 0.0)
+    monkeypatch.setattr(proof.Proof, "_choose", at_the_leaves)
+    ladders = [check(seed) for seed in range(10, 18)]
+    assert any(len(fixed) == 2 for ladder in ladders if ladder.proof for fixed, _ in ladder.proof.rounds)
+
+
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_highs_proves_the_same_without_the_sieve(seed, monkeypatch):
+    monkeypatch.setattr(proof, "sift", lambda *_: Sifted([], -np.inf, False, 0.0))
+    check(seed)
+
+
+@pytest.mark.parametrize("plant_cost", [1e9, 1e13, 1e15, 1e18, 1e30])
+def test_a_source_priced_never_to_be_used(plant_cost):
+    """Its fees dwarf the optimum, and shares far below the usual accuracy decide the stock."""
+    instance = ring([0.5], routes=[{"source": "F", "target": "L0", "delay": 1, "cost": plant_cost}])
+    least = min(stock + 0.5 * plant_cost * erlang_b(stock, 0.5) for stock in range(99))
+    assert_proved(climbed(instance).run.ledger, least)
+
+
+@pytest.mark.filterwarnings("ignore::mipool.InputWarning")
+def test_a_free_part_is_stocked_until_a_dear_source_does_not_show():
+    routes = [{"source": "F", "target": "L0", "delay": 1, "cost": 1e13}]
+    parts = [{"name": "P", "holding_cost": 0.0}, {"name": "Q", "holding_cost": 1.0}]
+    stocking = [{"part": "Q", "warehouse": "L0", "min_stock": 1}]
+    assert_proved(climbed(ring([0.5], routes=routes, parts=parts, stocking=stocking)).run.ledger, 1.0)
+
+
+@pytest.mark.parametrize("target", [1e-10, 1e-20, 1e-30])
+def test_a_tiny_target(target):
+    """With no pooling each local is an Erlang loss system."""
+    least = 2 * min(stock for stock in range(99) if erlang_b(stock, 0.5) <= target)
+    result = mipool.solve(ring([0.5] * 2, max_wait=target, pooling="none"), "exact", jobs=1, time_limit=20)
+    assert (result.status, result.cost) == ("optimal", least)
+    assert result.lower_bound <= least
