@@ -44,7 +44,7 @@ def find_candidates(
     scope: Scope, relaxation: Relaxation, level: float, most: int, clock: Clock
 ) -> Candidates:
     p = relaxation.priced
-    stocks, bounds, level = relaxation.candidates(level, most)
+    stocks, bounds, level = relaxation.candidates(level, 1 if clock.expired() else most)
     states = state_counts(p, stocks)
     pairs_pay = p.homes > 2 and states.sum() > 1e7 and states[0] <= MOST_STATES
     if pairs_pay and np.array_equal(p.min_hold, p.max_hold):

@@ -10,6 +10,7 @@ import numpy as np
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import exact_column
 from mipool.exact.candidates import SCREEN_WORK, find_candidates, state_counts
+from mipool.exact.neighbours import neighbour_bound
 from mipool.exact.pool import Pool
 from mipool.exact.priced import at_prices
 from mipool.exact.pricing import Search, list_columns
@@ -76,6 +77,13 @@ def lending_floor(floor: Floor, rounds: int, clock: Clock, margin: float = 0.0) 
     return replace(
         floor, value=max(floor.value, floor.scope.idle_cost + relaxation.floor), relaxation=relaxation
     )
+
+
+def neighbour_floor(floor: Floor, effort: float, clock: Clock) -> Floor:
+    if floor.relaxation is None or clock.expired():
+        return replace(floor, work=0.0)
+    bound, work = neighbour_bound(floor.relaxation, effort, clock)
+    return replace(floor, value=max(floor.value, floor.scope.idle_cost + bound), work=work)
 
 
 def searched_floor(floor: Floor, rate: float, clock: Clock) -> Floor:

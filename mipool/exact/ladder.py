@@ -6,7 +6,15 @@ from functools import partial
 import numpy as np
 
 from mipool.exact.candidates import MOST_STATES, SCREEN_WORK, find_candidates
-from mipool.exact.floors import Floor, aimed, erlang_floor, lagrangian, lending_floor, searched_floor
+from mipool.exact.floors import (
+    Floor,
+    aimed,
+    erlang_floor,
+    lagrangian,
+    lending_floor,
+    neighbour_floor,
+    searched_floor,
+)
 from mipool.exact.proof import Proof
 from mipool.exact.scope import Scope, scope_of
 from mipool.exact.tuning import repriced, tuned_prices
@@ -62,7 +70,8 @@ class Ladder:
         if tried:
             self._prove(effort)
         if self.floors and not self.run.done() and (not self.proof or self.proof.effort > 0):
-            closed = self._search(self.proof.effort if self.proof else effort)
+            left = self.proof.effort if self.proof else effort
+            closed = self._search(left - self._neighbours(left))
             if closed and not tried:
                 self._prove(effort / 2)
 
@@ -84,6 +93,21 @@ class Ladder:
             partial(_lend, clock=clock), [(self.floors[r], n) for r, n in zip(order, rounds, strict=True)]
         )
         self._update(order, done, "lending")
+
+    def _neighbours(self, effort: float) -> float:
+        """For the few resources with most slack whose chains are too large to search. Returns the work."""
+        self.run.ledger.begin("neighbours bound")
+        total = sum(floor.slack for floor in self.floors)
+        order = [
+            r for r, floor in enumerate(self.floors) if floor.slack > 0.005 * total and floor.states > 5000
+        ]
+        order.sort(key=lambda r: -self.floors[r].slack)
+        budget = min(effort / 4, 4e9) / total if order else 0.0
+        tasks = [(self.floors[r], budget * self.floors[r].slack) for r in order]
+        done = self.run.spread(partial(_link, clock=self.run.clock.share(0.7)), tasks)
+        if done:
+            self._update(order, done, "neighbours")
+        return sum(floor.work for floor in done)
 
     def _search(self, effort: float) -> bool:
         """Branch and bound on the resources that gain most for their work, in rounds of falling gain.
@@ -158,6 +182,10 @@ def _aim(task: tuple[Floor, tuple[Ints, Ints] | None], clock: Clock) -> Floor:
 
 def _lend(task: tuple[Floor, int], clock: Clock) -> Floor:
     return task[0] if clock.expired() or task[1] < 6 else aimed(lending_floor(*task, clock), None)
+
+
+def _link(task: tuple[Floor, float], clock: Clock) -> Floor:
+    return neighbour_floor(*task, clock)
 
 
 def _cheapest(floor: Floor) -> tuple[Ints, Ints]:

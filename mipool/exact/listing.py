@@ -88,5 +88,5 @@ def _prepare(
     scope, aim = task
     floor = lending_floor(replace(erlang_floor(scope, prices), aim=aim), 30, clock, margin)
     assert floor.relaxation, "a scope with sites has one"
-    most = int(np.clip(effort / 5000, 1000, 2e6))
+    most = int(np.clip(effort / 5000, 1000, 5e5))
     return floor, find_candidates(scope, floor.relaxation, aim + margin - scope.idle_cost, most, clock)

@@ -57,6 +57,9 @@ class Search:
 
 
 def list_columns(search: Search, clock: Clock) -> Listing:
+    if clock.expired():
+        level = search.candidates.bounds[:1].min(initial=search.candidates.level)
+        return Listing(float(level) + search.scope.idle_cost, (), 0.0, False)
     return _Lister(search, clock).run()
 
 

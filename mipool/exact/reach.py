@@ -42,7 +42,7 @@ def unreachable(instance: Instance) -> list[Unserved]:
     short = wait > instance.targets * (1 + 2 * TARGET_TOLERANCE)
     endless = approached & (wait >= instance.targets * (1 - 1e-12))
     return [
-        _unserved(instance, g, wait[g], _SHORT if short[g] else _ENDLESS)
+        unserved(instance, g, wait[g], _SHORT if short[g] else _ENDLESS)
         for g in np.flatnonzero(short | endless)
     ]
 
@@ -73,14 +73,14 @@ def explain(instance: Instance, fullest: list[list[Column]], clock: Clock) -> li
     best = np.sum([np.min([column.wait for column in listed], axis=0) for listed in fullest], axis=0)
     best[best < 1e-12 * instance.targets] = 0.0
     if (short := best > instance.targets * (1 + TARGET_TOLERANCE)).any():
-        return [_unserved(instance, g, best[g], _SHORT) for g in np.flatnonzero(short)]
+        return [unserved(instance, g, best[g], _SHORT) for g in np.flatnonzero(short)]
     clash = list(range(len(instance.groups)))
     for g in clash.copy():
         others = np.isin(np.arange(len(instance.groups)), [other for other in clash if other != g])
         lists = [[replace(c, cost=0.0, wait=c.wait * others) for c in listed] for listed in fullest]
         if select(instance, [useful(listed, instance) for listed in lists], None, clock).bound == np.inf:
             clash.remove(g)
-    return [_unserved(instance, g, best[g], _TOGETHER) for g in clash]
+    return [unserved(instance, g, best[g], _TOGETHER) for g in clash]
 
 
 def _least_wait(resource: Resource, s: int) -> tuple[float, bool]:
@@ -125,7 +125,7 @@ def _hold_choices(scope: Scope) -> list[range]:
     return [range(low, top + 1) for low, top in zip(core.min_hold.tolist(), tops.tolist(), strict=True)]
 
 
-def _unserved(instance: Instance, g: int, best_wait: float, reason: str) -> Unserved:
+def unserved(instance: Instance, g: int, best_wait: float, reason: str) -> Unserved:
     group = instance.groups[g]
     caps: dict[tuple[str, int, int], list[str]] = {}
     for resource in instance.resources:

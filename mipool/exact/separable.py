@@ -74,6 +74,11 @@ def _split(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     return reward, excess, np.full((sites, width + 1), np.inf), pool
 
 
+def rewards(p: Priced, fee: Floats) -> Floats:
+    """[site, stream]: for serving one demand, and -inf where the stream does not list the site."""
+    return _split(p, fee)[0]
+
+
 @kernel
 def _own(p: Priced, w: int, reward: Floats) -> tuple[float, float]:
     """The rate and income of what site w must serve, whose rewards are then struck out."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mipool.evaluation.erlang import erlang_loss
-from mipool.exact.reach import _unserved as unserved
+from mipool.exact.reach import unserved as unserved
 from mipool.exact.with_part.payroll import allowances, best_payroll
 from mipool.exact.with_part.proof import JointProof, is_small
 from mipool.problem.instance import TARGET_TOLERANCE, Instance

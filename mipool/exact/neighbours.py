@@ -1,0 +1,133 @@
+"""A floor that sees what each shelf loses by lending to the neighbour that asks it first.
+
+With many lenders the lending bound lets each lend only when it is nearly full, which costs it little.
+But a shelf cannot refuse above its hold-back, and tracking that one neighbour shows when it is asked
+(docs/proofs.md, "Neighbours"). These problems are solved only where the least of the bound falls.
+"""
+
+from contextlib import suppress
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+
+from mipool.exact.asked import most_earned_when_asked
+from mipool.exact.priced import Priced
+from mipool.exact.relaxation import Relaxation
+from mipool.exact.separable import rewards
+from mipool.problem.arrays import Floats
+from mipool.running.clock import Clock, OutOfTime
+
+_BATCH = 3  # problems solved for each link between two looks at the bound
+_MOST_STOCK = 150  # at a site; a larger problem could not be stopped in time
+
+
+def neighbour_bound(relaxation: Relaxation, effort: float, clock: Clock) -> tuple[float, float]:
+    """A floor under the priced cost of the relaxation's columns, and the work that it took."""
+    p = relaxation.priced
+    if relaxation.fee is None or p.high[: p.homes].max() > _MOST_STOCK:
+        return -np.inf, 0.0
+    site, _, rest = relaxation.tables()
+    spans = (p.high - p.low + 1)[: p.homes]
+    sites = [site[w, :span] for w, span in enumerate(spans)]
+    paths = _Paths(sites, _links(p, rewards(p, relaxation.fee), sites))
+    beyond = rest[p.homes, : int((spans - 1).sum()) + 1]
+    best, work = -np.inf, 0.0
+    with suppress(OutOfTime):
+        while paths.links and work < effort:
+            value, price = _highest(paths, beyond, float(p.holding.max()))
+            best, spent = max(best, value), paths.refine(price, clock)
+            work += spent + 5e4 * p.homes + 60.0 * sum(link.drain.size for link in paths.links)
+            if not spent:
+                break
+    return min(best, relaxation.ceiling), work
+
+
+class _Link:
+    """``drain[borrower's stock, lender's stock]``, from ``low``, may be added to the lender's own table."""
+
+    def __init__(self, p: Priced, own: int, asker: int, reward: Floats, table: Floats) -> None:
+        self.lender, self.borrower = int(p.home[own]), int(p.home[asker])
+        self._p, self._problem, self._table = p, (own, asker, reward), table
+        self.drain = np.zeros((p.high[self.borrower] - p.low[self.borrower] + 1, len(table)))
+        self.solved = np.zeros(self.drain.shape, bool)
+        self._v = np.zeros((1, 1))
+
+    def solve(self, a: int, b: int, clock: Clock) -> float:
+        """A borrower with less stock asks whenever this one does, so one answer serves for all. Returns the work."""
+        clock.check()
+        p, step = self._p, 1 + int(self._p.low[self.borrower] + a) // 16
+        top = min(len(self.drain) - 1, -(-a // step) * step)
+        theirs, stock = int(p.low[self.borrower] + top), int(p.low[self.lender] + b)
+        grown = np.pad(self._v, [(0, theirs), (0, stock)], mode="edge")
+        self._v = grown[: theirs + 1, : stock + 1].copy()
+        income, sweeps = most_earned_when_asked(p, *self._problem, self._v)
+        lost = p.holding[self.lender] * stock - income - self._table[b]
+        self.drain[: top + 1, b] = np.maximum(self.drain[: top + 1, b], lost)
+        self.solved[a : top + 1, b] = True
+        return 3e4 + sweeps * self._v.size * (2 + len(p.rate) / 4)
+
+
+def _links(p: Priced, reward: Floats, tables: list[Floats]) -> list[_Link]:
+    """For each home, the busiest other home that asks it first."""
+    own = {int(w): s for s, w in enumerate(p.home) if p.order[s, 0] == w >= 0 and p.lead_time[w] > 0}
+    askers = {int(p.order[s, 1]): s for s in sorted(own.values(), key=lambda s: p.rate[s])}
+    return [_Link(p, own[w], asker, reward[w], tables[w]) for w, asker in askers.items() if w in own]
+
+
+class _Paths:
+    """The homes, in paths along their links. A ring is opened, unless it has just two sites."""
+
+    def __init__(self, site: list[Floats], links: list[_Link]) -> None:
+        self._site = site
+        graph = nx.empty_graph(len(site))
+        graph.add_edges_from((link.borrower, link.lender) for link in links)
+        graph = nx.minimum_spanning_tree(graph)
+        self.links = [link for link in links if graph.has_edge(link.borrower, link.lender)]
+        self._by_ends = {(link.borrower, link.lender): link for link in self.links}
+        self._paths = [
+            list(nx.dfs_preorder_nodes(graph, min(nodes, key=graph.degree)))
+            for nodes in map(sorted, nx.connected_components(graph))
+        ]
+
+    def least(self, price: float) -> float:
+        """With each unit above ``low`` refunded at ``price``."""
+        return sum(float(self._along(path, price)[-1].min()) for path in self._paths)
+
+    def refine(self, price: float, clock: Clock) -> float:
+        """Solve the problems nearest to the least, if any at the least is unsolved. Returns the work."""
+        work = 0.0
+        for path in self._paths:
+            ahead, behind = self._along(path, price), self._along(path[::-1], price)[::-1]
+            for k, (here, there) in enumerate(pairwise(path)):
+                through = ahead[k][:, None] + self._between(here, there) + behind[k + 1]
+                for ends, values in (((here, there), through), ((there, here), through.T)):
+                    link = self._by_ends.get(ends)
+                    if link and not link.solved.flat[values.argmin()]:
+                        for cell in np.argsort(np.where(link.solved, np.inf, values), None)[:_BATCH].tolist():
+                            if not link.solved.flat[cell]:
+                                work += link.solve(*divmod(cell, values.shape[1]), clock)
+        return work
+
+    def _between(self, here: int, there: int) -> Floats:
+        forth, back = self._by_ends.get((here, there)), self._by_ends.get((there, here))
+        return np.add(forth.drain if forth else 0.0, back.drain.T if back else 0.0)
+
+    def _along(self, path: list[int], price: float) -> list[Floats]:
+        """For each site of the path and each of its levels, the least of the path up to there."""
+        least: list[Floats] = []
+        for k, w in enumerate(path):
+            before = (least[-1][:, None] + self._between(path[k - 1], w)).min(axis=0) if k else 0.0
+            least.append(before + self._site[w] - price * np.arange(len(self._site[w])))
+        return least
+
+
+def _highest(paths: _Paths, beyond: Floats, top: float) -> tuple[float, float]:
+    """The pools depend on the homes' total stock. A price on that total parts them, and the best is sought."""
+    from scipy.optimize import minimize_scalar
+
+    def negated(price: float) -> float:
+        return -paths.least(price) - float((beyond + price * np.arange(len(beyond))).min())
+
+    found = minimize_scalar(negated, bounds=(0.0, top), method="bounded", options={"xatol": 2e-3 * top})
+    return -negated(found.x), float(found.x)
