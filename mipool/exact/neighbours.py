@@ -54,7 +54,7 @@ class _Link:
         self._v = np.zeros((1, 1))
 
     def solve(self, a: int, b: int, clock: Clock) -> float:
-        """A borrower with less stock asks whenever this one does, so one answer serves for all. Returns the work."""
+        """A borrower with less stock asks whenever this one does, so it shares the answer. Returns the work."""
         clock.check()
         p, step = self._p, 1 + int(self._p.low[self.borrower] + a) // 16
         top = min(len(self.drain) - 1, -(-a // step) * step)
@@ -123,7 +123,7 @@ class _Paths:
 
 
 def _highest(paths: _Paths, beyond: Floats, top: float) -> tuple[float, float]:
-    """The pools depend on the homes' total stock. A price on that total parts them, and the best is sought."""
+    """The pools depend on the homes' total stock. The best bound over a price on that total."""
     from scipy.optimize import minimize_scalar
 
     def negated(price: float) -> float:

@@ -1,0 +1,40 @@
+# The public API. Whatever is named here keeps working in every later release.
+from .evaluation.plans import evaluate as evaluate
+from .evaluation.simulation.simulate import Simulation as Simulation
+from .evaluation.simulation.simulate import simulate as simulate
+from .exact.model import build_model as build_model
+from .exact.model import chosen_plan as chosen_plan
+from .exact.solver import solve_model as solve_model
+from .files.containers import convert as convert
+from .files.containers import new as new
+from .files.containers import write_instance as write_instance
+from .files.instances import read as read
+from .files.plans import read_plan as read_plan
+from .heuristics.options import SwarmOptions as SwarmOptions
+from .problem.errors import InputError as InputError
+from .problem.errors import InputWarning as InputWarning
+from .problem.evaluation import Evaluation as Evaluation
+from .problem.instance import Instance as Instance
+from .problem.plan import Plan as Plan
+from .problem.resource import Column as Column
+from .problem.result import Result as Result
+from .report.figures.plot import plot as plot
+from .report.output import save as save
+from .solving.bound import Bounds as Bounds
+from .solving.bound import bound as bound
+from .solving.columns import ColumnSet as ColumnSet
+from .solving.columns import columns as columns
+from .solving.columns import shares as shares
+from .solving.export import export as export
+from .solving.solve import solve as solve
+from .studies.comparison.compare import compare as compare
+from .studies.frontier import study_frontier as study_frontier
+from .studies.generator import generate as generate
+from .studies.joint import study_joint as study_joint
+from .studies.pooling import study_pooling as study_pooling
+from .studies.resizing import resize as resize
+from .studies.scaling import study_scaling as study_scaling
+from .studies.sensitivity import study_sensitivity as study_sensitivity
+from .studies.study import Study as Study
+
+__version__: str
