@@ -80,7 +80,8 @@ class Cluster:
         patience = Clock(_PATIENCE)
         while not all(future.done() for future in futures) and not self._clock.expired():
             try:
-                wait(futures, timeout=0.2)
+                with self._client.as_current():  # `wait` takes no client, and ours is not the default
+                    wait(futures, timeout=0.2)
             except TimeoutError:
                 patience = Clock(_PATIENCE) if self._threads() else patience
                 if patience.expired():
