@@ -1,11 +1,14 @@
 """The exact method with no heuristic to hand it the optimum, against brute force and Erlang's formula."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 import mipool
-from mipool.exact import proof
+from mipool.exact import incumbent, proof
 from mipool.exact.ladder import Ladder
+from mipool.exact.listing import list_round
 from mipool.exact.sieve import Sifted
 from mipool.running.clock import Clock
 from mipool.running.run import Ledger, Run
@@ -33,11 +36,18 @@ def assert_proved(ledger, least):
         assert least * (1 - 1e-6) <= ledger.lower_bound <= least * (1 + 1e-9)
 
 
-def check(seed):
+@cache
+def case(seed):
+    """An instance, random prices, and the least cost if there is a plan."""
     records = random_network(seed, parts=2, workers=True, locals=2)
     instance, best = quietly(records), brute_force.optimum(records)
-    ladder = climbed(instance, np.random.default_rng(seed).uniform(0, 30, len(instance.groups)))
-    assert_proved(ladder.run.ledger, best and best.cost)
+    return instance, np.random.default_rng(seed).uniform(0, 30, len(instance.groups)), best and best.cost
+
+
+def check(seed):
+    instance, prices, least = case(seed)
+    ladder = climbed(instance, prices)
+    assert_proved(ladder.run.ledger, least)
     return ladder
 
 
@@ -47,7 +57,10 @@ def test_the_proof_starts_from_any_prices(seed):
 
 
 def test_branches_lose_no_plan(monkeypatch):
-    """Every resource counts as dear, and nothing is chosen in a branch that can still be split."""
+    """Every resource counts as dear, and nothing is chosen in a branch that can still be split.
+
+    The cost to beat starts just above the optimum, so that there is no room for a branch too few.
+    """
     choose = proof.Proof._choose
 
     def at_the_leaves(self, branch, lists, covered, effort, with_milp):
@@ -55,11 +68,24 @@ def test_branches_lose_no_plan(monkeypatch):
 
     monkeypatch.setattr(proof, "_LUMPY", 0.0)
     monkeypatch.setattr(proof.Proof, "_choose", at_the_leaves)
-    ladders = [check(seed) for seed in range(10, 18)]
+    ladders = []
+    for seed in range(10):
+        if least := case(seed)[2]:
+            monkeypatch.setattr(incumbent, "_dearest", lambda _, least=least: 1.0001 * least / 3)
+            ladders.append(check(seed))
     assert any(len(fixed) == 2 for ladder in ladders if ladder.proof for fixed, _ in ladder.proof.rounds)
 
 
-@pytest.mark.parametrize("seed", range(20, 26))
+@pytest.mark.parametrize("seed", range(10))
+def test_lists_that_are_too_short_prove_no_more_than_they_cover(seed, monkeypatch):
+    instance, prices, least = case(seed)
+    monkeypatch.setattr(proof, "list_round", lambda *given: list_round(*given[:4], 1, *given[5:]))
+    monkeypatch.setattr(proof, "generate", lambda *_: prices)
+    ledger = climbed(instance, prices, effort=2e8).run.ledger
+    assert least is None or (ledger.lower_bound <= least * (1 + 1e-9) and not ledger.infeasible)
+
+
+@pytest.mark.parametrize("seed", range(6))
 def test_highs_proves_the_same_without_the_sieve(seed, monkeypatch):
     monkeypatch.setattr(proof, "sift", lambda *_: Sifted([], -np.inf, False, 0.0))
     check(seed)

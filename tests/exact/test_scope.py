@@ -61,9 +61,36 @@ def kept_columns(table):
     return np.vstack([np.column_stack([table.cost, table.wait])[rows], *([c.cost, *c.wait] for c in more)])
 
 
-@pytest.mark.parametrize("seed", range(120))
-def test_every_column_is_matched_or_beaten_by_one_in_scope(seed):
-    table = table_of(with_shortcuts(seed), cap=3)
+def behind_a_bare_local(echelon, *stocking, cost=1.0, **settings):
+    """The local holds nothing, and asks a site for each row of ``stocking``, all at one delay."""
+    names = [f"W{k}" for k in range(len(stocking))]
+    return settings | {
+        "warehouses": [
+            {"name": "L", "echelon": "local", "lead_time": 1.0, "max_stock": 0},
+            *({"name": name, "echelon": echelon, "lead_time": 1.0} for name in names),
+            {"name": "F", "echelon": "plant"},
+        ],
+        "routes": [
+            *({"source": name, "target": "L", "delay": 1.0, "cost": cost} for name in names),
+            {"source": "F", "target": "L", "delay": 2.0, "cost": 5.0},
+        ],
+        "groups": [{"name": "G", "warehouse": "L", "max_wait": 1.5}],
+        "parts": [{"name": "P", "holding_cost": 1.0, "failure_rate": 1.0}],
+        "stocking": [{"part": "P", "warehouse": w} | row for w, row in zip(names, stocking, strict=True)],
+    }
+
+
+EDGES = {
+    "a dear lender that must hold stock": behind_a_bare_local("local", {"min_stock": 1}, cost=50.0),
+    "a lender that refills at once": behind_a_bare_local("local", {"lead_time": 0.0}, min_hold_back=1),
+    "capped twins": behind_a_bare_local("central", {"max_stock": 2}, {"max_stock": 2}),
+    "twins apart": behind_a_bare_local("central", {}, {"lead_time": 0.1, "max_stock": 1}, {}),
+}
+
+
+@pytest.mark.parametrize("case", [*range(120), *EDGES])
+def test_every_column_is_matched_or_beaten_by_one_in_scope(case):
+    table = table_of(EDGES.get(case) or with_shortcuts(case), cap=3)
     kept, every = kept_columns(table), np.column_stack([table.cost, table.wait])
     slack = 1e-11 * (every.max(axis=0) + 1)
     for values in every:
