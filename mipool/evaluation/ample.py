@@ -27,6 +27,11 @@ def ample_stock(resource: Resource, share: float = NEGLIGIBLE) -> Ints:
     return np.array(list(map(servers_for, losses.tolist(), loads.tolist())), np.int64)
 
 
+def ample_hold_back(resource: Resource, ample: Ints) -> Ints:
+    """[site]: the highest hold-back of any use. One above ``ample`` keeps units that are never reached."""
+    return np.clip(np.maximum(ample, resource.min_stock), resource.min_hold, resource.max_hold)
+
+
 def _unseen_share(resource: Resource) -> float:
     """A very short target, or a source that is priced never to be used, makes small shares count."""
     longest = float(resource.delay.max(initial=0.0))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mipool.evaluation.ample import ample_stock
+from mipool.evaluation.ample import ample_hold_back, ample_stock
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 
@@ -41,7 +41,8 @@ def scope_of(resource: Resource, targets: Floats) -> Scope:
     live = replace(resource, order=np.where(resource.rate[:, None] > 0, resource.order, -1))
     borrowers, own = _askers(live)
     ample = ample_stock(resource)
-    ample += np.where(resource.lead_time > 0, resource.max_hold, resource.min_hold * (borrowers > 0))
+    top_hold = ample_hold_back(resource, ample)
+    ample += np.where(resource.lead_time > 0, top_hold, resource.min_hold * (borrowers > 0))
 
     low = resource.min_stock.copy()
     high = np.clip(np.where(borrowers + own > 0, ample, 0), low, resource.max_stock)
@@ -51,7 +52,7 @@ def scope_of(resource: Resource, targets: Floats) -> Scope:
         full = _fill_free_sites(live, low, high) & (high >= ample)
     # A hold-back matters only where others borrow, and without own demand it just idles stock.
     matters = (borrowers > 0) & ((own > 0) | (low > 0))
-    max_hold = np.where(matters & ~(full & (resource.lead_time > 0)), resource.max_hold, resource.min_hold)
+    max_hold = np.where(matters & ~(full & (resource.lead_time > 0)), top_hold, resource.min_hold)
     lead_time = np.where(full, 0.0, resource.lead_time)
     return _cut(
         resource, replace(live, min_stock=low, max_stock=high, max_hold=max_hold, lead_time=lead_time)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mipool.evaluation.ample import ample_hold_back, ample_stock
 from mipool.evaluation.approximate import approximate
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
@@ -44,6 +45,9 @@ def model_of(resource: Resource, spill: Floats = _NO_SPILL) -> Model:
     lends[r.order[r.rate > 0, 1:]] = True
     max_hold = np.where(lends[:-1], r.max_hold, r.min_hold)
     useful = np.where(r.lead_time > 0, r.max_stock, np.minimum(r.max_stock, r.min_hold + 1)) * asked[:-1]
+    if not r.holding.all():  # no cost ends the stocking of a free shelf
+        ample = ample_stock(r)
+        useful = np.where(r.holding > 0, useful, np.minimum(useful, ample + ample_hold_back(r, ample)))
     low = np.concatenate([r.min_stock, r.min_hold])
     high = np.maximum(low, np.concatenate([useful, max_hold]))
     chain = (r.rate, r.home, r.length, r.order, r.lead_time)

@@ -32,7 +32,7 @@ def result_of(instance: Instance, run: Run, method: str, start: Evaluation | Non
         stopped_by=stopped_by,
         target_prices=target_prices(instance, ledger.prices) if best and ledger.prices is not None else {},
         unserved=unserved,
-        notes=(*_range_note(instance, best.plan if best else None), *_next_step(method, stopped_by)),
+        notes=(*_range_note(instance, best.plan if best else None), *_next_step(method, stopped_by, best)),
         stages=tuple(ledger.stages),
         history=tuple(ledger.history),
         start=start,
@@ -93,12 +93,12 @@ def _range_note(instance: Instance, plan: Plan | None) -> Iterator[str]:
         yield f"The plan reaches max_hold_back = {top}. A wider range might be cheaper."
 
 
-def _next_step(method: str, stopped_by: Stop) -> Iterator[str]:
-    resume = "with --start on this result to keep its plan"
+def _next_step(method: str, stopped_by: Stop, best: Evaluation | None) -> Iterator[str]:
+    resume = ", with --start on this result to keep its plan" if best else ""
     if stopped_by in ("time_limit", "interrupt"):
-        yield f"To go further, give a longer --time-limit, {resume}."
+        yield f"To go further, give a longer --time-limit{resume}."
     elif stopped_by == "effort" and method == "auto":
-        yield f"To go further, give a --time-limit of some minutes or use --method exact, {resume}."
+        yield f"To go further, give a --time-limit of some minutes or use --method exact{resume}."
     elif stopped_by == "effort" and method == "exact":
         yield "The exact method went as far as it can: the rest needs chains too large to solve."
     elif stopped_by == "effort":

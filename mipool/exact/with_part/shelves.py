@@ -7,7 +7,7 @@ fuller shelf can crowd the workers beside it.
 
 import numpy as np
 
-from mipool.evaluation.ample import NEGLIGIBLE, ample_stock
+from mipool.evaluation.ample import NEGLIGIBLE, ample_hold_back, ample_stock
 from mipool.exact.priced import Priced
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import Instance
@@ -31,11 +31,12 @@ class Shelves:
         order, home = resource.order[self.live], resource.home[self.live]
         numbers = np.arange(len(resource.holding))
         own, borrowed = np.isin(numbers, home), np.isin(numbers, order[:, 1:])
-        ample = ample_stock(resource, negligible) + resource.max_hold
-        self.high = np.clip(ample * (own | borrowed), resource.min_stock, resource.max_stock)
+        ample = ample_stock(resource, negligible)
+        top_hold = ample_hold_back(resource, ample)
+        self.high = np.clip((ample + top_hold) * (own | borrowed), resource.min_stock, resource.max_stock)
         # Without own demand a hold-back just idles stock, which might as well not be bought.
         matters = borrowed & (own | (resource.min_stock > 0))
-        self.max_hold = np.where(matters, resource.max_hold, resource.min_hold)
+        self.max_hold = np.where(matters, top_hold, resource.min_hold)
         self._sites = np.argsort(~own, kind="stable")
         self._number = np.append(np.argsort(self._sites), -1)
         self._homes = int(own.sum())
