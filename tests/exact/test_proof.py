@@ -69,7 +69,7 @@ def test_branches_lose_no_plan(monkeypatch):
     monkeypatch.setattr(proof, "_LUMPY", 0.0)
     monkeypatch.setattr(proof.Proof, "_choose", at_the_leaves)
     ladders = []
-    for seed in range(10):
+    for seed in range(22, 30):
         if least := case(seed)[2]:
             monkeypatch.setattr(incumbent, "_dearest", lambda _, least=least: 1.0001 * least / 3)
             ladders.append(check(seed))

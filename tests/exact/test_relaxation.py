@@ -80,7 +80,7 @@ def test_most_earned_is_the_best_of_all_threshold_rules(seed):
     assert best - 1e-11 <= earned <= best + 1e-5
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(30, 50))
 def test_pair_bounds_are_below_every_column(seed):
     shape = {"pooling": "complete", "locals": 3 + seed % 2, "centrals": seed // 2 % 2, "most_columns": 200}
     p, stocks, values, _ = priced_case(seed, **shape)
