@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -66,7 +66,7 @@ def instances(as_json: Json = False) -> None:
     from mipool.files.bundled import best_known, bundled_names
     from mipool.report.terminal import table
 
-    records = []
+    records: list[dict[str, Any]] = []
     for name in bundled_names():
         instance, best = mipool.read(name), best_known(name) or {}
         records.append(

@@ -110,7 +110,9 @@ def _add_transport(split: dict[str, float], orders: Sequence[Sequence[Source]], 
 def _utilisation(sites: Sequence[str], workers: Resource, staff: Ints, shares: Floats) -> dict[str, float]:
     served = workers.order >= 0
     jobs = np.bincount(workers.order[served], (workers.rate[:, None] * shares)[served], len(sites))
-    return {sites[w]: float(jobs[w] * workers.lead_time[w] / staff[w]) for w in np.flatnonzero(staff)}
+    return {
+        sites[w]: float(jobs[w] * workers.lead_time[w] / staff[w]) for w in np.flatnonzero(staff).tolist()
+    }
 
 
 def _named_shares(instance: Instance, shares: Sequence[Floats]) -> dict[str, dict[str, dict[str, float]]]:

@@ -10,7 +10,13 @@ MEMORY = 8  # earlier steps that Anderson's method combines
 
 @kernel
 def sweep(
-    x: Floats, constant: Floats, above: Floats, below: Floats, stride: Ints, times: int, backwards: bool
+    x: Floats,
+    constant: Floats,
+    above: Floats,
+    below: Floats,
+    stride: Ints,
+    times: int,
+    backwards: bool | np.bool_,
 ) -> None:
     """x ← constant + above · (upper neighbours) + below · (lower neighbours), state by state.
 

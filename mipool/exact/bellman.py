@@ -77,7 +77,7 @@ def _costs_at_least(
                 p, surely, at_most, axis, size, stride, speed, span, holding, v, aim, constant, above, below
             )
             work += _POLICY_WORK * states
-            proved, turn = least >= level, np.int64(0)
+            proved, turn = least >= level, 0
             if proved or axes == 0:
                 break
         # Under a fixed rule v drifts up in every state if the rule costs more than the aim, and down if less.

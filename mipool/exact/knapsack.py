@@ -1,5 +1,7 @@
 """The least of a separable bound over all stock vectors, and the vectors that lie near it."""
 
+from typing import Any
+
 import numpy as np
 
 from mipool.exact.priced import Priced
@@ -8,8 +10,8 @@ from mipool.running.kernel import kernel
 
 
 @kernel
-def _least_sums(a: Floats, b: Floats, sign: int, convex: bool, out: Floats) -> None:
-    """out[i] = the least of a[j] + b[i + sign · j] over j. If both are convex the best j only moves a little."""
+def _least_sums(a: Floats, b: Floats, sign: Any, convex: bool | np.bool_, out: Floats) -> None:
+    """out[i] = the least of a[j] + b[i + sign · j] over j. If both are convex, the best j moves little."""
     j = 0
     for i in range(len(out)):
         first = 0 if sign > 0 else max(0, i - len(b) + 1)
@@ -28,7 +30,7 @@ def _least_sums(a: Floats, b: Floats, sign: int, convex: bool, out: Floats) -> N
 
 
 @kernel
-def to_go(p: Priced, site: Floats, pool: Floats, convex: bool) -> Floats:
+def to_go(p: Priced, site: Floats, pool: Floats, convex: bool | np.bool_) -> Floats:
     """[w, units above ``low`` before site w]: the least that sites w onwards and the pools still add."""
     sites, reach = len(p.low), pool.shape[1]
     rest = np.full((sites + 1, reach), np.inf)

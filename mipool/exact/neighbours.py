@@ -54,7 +54,7 @@ class _Link:
         self._v = np.zeros((1, 1))
 
     def solve(self, a: int, b: int, clock: Clock) -> float:
-        """A borrower with less stock asks whenever this one does, so it shares the answer. Returns the work."""
+        """Returns the work. A borrower with less stock asks whenever this one does, so the answer holds."""
         clock.check()
         p, step = self._p, 1 + int(self._p.low[self.borrower] + a) // 16
         top = min(len(self.drain) - 1, -(-a // step) * step)
@@ -106,7 +106,7 @@ class _Paths:
                     if link and not link.solved.flat[values.argmin()]:
                         for cell in np.argsort(np.where(link.solved, np.inf, values), None)[:_BATCH].tolist():
                             if not link.solved.flat[cell]:
-                                work += link.solve(*divmod(cell, values.shape[1]), clock)
+                                work += link.solve(cell // values.shape[1], cell % values.shape[1], clock)
         return work
 
     def _between(self, here: int, there: int) -> Floats:

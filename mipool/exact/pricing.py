@@ -118,7 +118,7 @@ class _Lister:
         core, away = self.search.scope.core, stocks - self.centre
         distance = away**2 @ (1 / (self.centre + 1.0)) + 2 * away.sum(axis=1) ** 2 / (self.centre.sum() + 1)
         needed = self.level + _BOX_LOSS * (core.holding @ spans)
-        for stock in stocks[[np.argmin(distance), 0]]:
+        for stock in stocks[[int(np.argmin(distance)), 0]]:
             self._spend(2 * CALL_WORK)
             shares = approximate_shares(core, stock, core.min_hold)
             if core.holding @ stock + core.rate @ (shares * self.priced.unit).sum(axis=1) < needed:

@@ -120,8 +120,10 @@ class Proof:
             gap = self.best.ceiling - hoped
             # A little more than the gap, as the listing may find columns that local search missed.
             margin = 1.1 * max(0.0, min(gap, reach * scale)) + 1e-7 * scale
-            if gap > reach * scale and not branch.passes and self._lumpy(branch, gap):
-                margin /= 10  # the branch will be split, so a long list would be wasted
+            if not branch.passes and self._lumpy(branch, gap):
+                usual = float(np.median(list(self._units(branch).values())))
+                if gap > min(reach * scale, 1.5 * usual):  # long lists would be wasted, as it will be split
+                    margin = 0.1 * min(margin, usual) + 1e-7 * scale
 
             ledger.begin("listing columns")
             listed = list_round(scopes, pools, prices, margin, most, self.effort, self.run)
@@ -186,19 +188,23 @@ class Proof:
             return selection.finished
         return sifted.finished
 
+    def _units(self, branch: Branch) -> dict[int, float]:
+        """The least holding cost of one unit, for each resource that is still to be decided."""
+        free = ((r, scope) for r, scope in enumerate(self.scopes) if r not in branch.fixed)
+        return {r: float(scope.core.holding.min()) for r, scope in free if len(scope.sites)}
+
     def _lumpy(self, branch: Branch, gap: float) -> list[int]:
         """The resources worth fixing, dearest unit first."""
-        units = {
-            r: s.core.holding.min()
-            for r, s in enumerate(self.scopes)
-            if len(s.sites) and r not in branch.fixed
-        }
+        units = self._units(branch)
         dear = [r for r, unit in units.items() if unit >= _LUMPY * gap]
         return sorted(dear, key=lambda r: -units[r]) if len(units) > 1 else []
 
     def _split(self, branch: Branch, listed: Round) -> bool:
         """Replace the branch by one for each column of a dear resource that can be in a better plan."""
         gap = self.best.ceiling - listed.bound(self.instance.targets)
+        # With complete lists only the sieve is slow, and many branches would be slower still.
+        complete = self.best.reached_by(listed.covered(self.instance.targets))
+        most = _MOST_BRANCHES // 20 if complete else _MOST_BRANCHES
         for r in self._lumpy(branch, gap)[:3]:
             pool, needed = self.pools[r], listed.floors[r] + gap
             if listed.levels[r] < needed:
@@ -215,7 +221,7 @@ class Proof:
                 if wide.levels[0] < needed:
                     continue
             columns = useful(pool.up_to(needed, listed.prices), self.instance)
-            if len(columns) > _MOST_BRANCHES:
+            if len(columns) > most:
                 continue
             self.branches.remove(branch)
             for column in columns:

@@ -43,7 +43,7 @@ def unreachable(instance: Instance) -> list[Unserved]:
     endless = approached & (wait >= instance.targets * (1 - 1e-12))
     return [
         unserved(instance, g, wait[g], _SHORT if short[g] else _ENDLESS)
-        for g in np.flatnonzero(short | endless)
+        for g in np.flatnonzero(short | endless).tolist()
     ]
 
 
@@ -73,7 +73,7 @@ def explain(instance: Instance, fullest: list[list[Column]], clock: Clock) -> li
     best = np.sum([np.min([column.wait for column in listed], axis=0) for listed in fullest], axis=0)
     best[best < 1e-12 * instance.targets] = 0.0
     if (short := best > instance.targets * (1 + TARGET_TOLERANCE)).any():
-        return [unserved(instance, g, best[g], _SHORT) for g in np.flatnonzero(short)]
+        return [unserved(instance, g, best[g], _SHORT) for g in np.flatnonzero(short).tolist()]
     clash = list(range(len(instance.groups)))
     for g in clash.copy():
         others = np.isin(np.arange(len(instance.groups)), [other for other in clash if other != g])

@@ -137,7 +137,7 @@ def erlang_tables(p: Priced) -> tuple[Floats, Floats]:
 
 @kernel
 def lending_tables(p: Priced, fee: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """The tables at these fees, then the share of each stream that each entry serves, or for a pool refuses."""
+    """The tables at these fees, then the share of each stream that a site serves, or a pool refuses."""
     streams, sites = len(p.rate), len(p.low)
     reward, excess, site, pool = _split(p, fee)
     site_share, pool_share = np.zeros((sites, site.shape[1], streams)), np.zeros((2, pool.shape[1], streams))

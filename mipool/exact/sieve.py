@@ -49,7 +49,7 @@ def sift(
         return Sifted([], np.inf, True, 0.0)
     limits = targets * (1 + TARGET_TOLERANCE)
     values = [np.array([[column.cost, *column.wait] for column in listed]) for listed in lists]
-    least = sum((table @ [1.0, *prices]).min() for table in values) - prices @ limits
+    least = float(sum((table @ [1.0, *prices]).min() for table in values) - prices @ limits)
     rows = _rows(prices, targets, max(ceiling - least, 1e-9 * ceiling), values)
     sides = [table @ rows.T for table in values]
     plans: list[list[Column]] = []

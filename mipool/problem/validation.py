@@ -93,7 +93,7 @@ def _row(model: type[Row], record: Any, spot: Spot, findings: Findings) -> Row:
         findings.add((*spot, field), MISSING if fault["type"] == "missing" else str(fault["ctx"]["error"]))
     sound = {key: _adapter(model, key).validate_python(record[key]) for key in record if key not in faults}
     blanks = {field: None if field in TEXT_FIELDS | CHOICE_FIELDS else math.nan for field in faults}
-    return model.model_construct(**(sound | blanks))
+    return model.model_construct(None, **(sound | blanks))
 
 
 @cache

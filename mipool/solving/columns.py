@@ -146,7 +146,7 @@ def _every(instance: Instance, cap: int, run: Run) -> tuple[list[list[Column]], 
 
 
 def _site_choices(resource: Resource, cap: int) -> list[list[tuple[int, int]]]:
-    """[site]: each stock with each hold-back that differs. One at or above the stock means never lending."""
+    """[site]: each stock with each hold-back that differs. At or above the stock, none lends."""
     limits = (resource.min_stock, resource.max_stock, resource.min_hold, resource.max_hold)
     choices = []
     for low, high, least, most in zip(*(limit.tolist() for limit in limits), strict=True):
