@@ -140,8 +140,8 @@ def _every(instance: Instance, cap: int, run: Run) -> tuple[list[list[Column]], 
             "Stopped before every column was listed. Give more time, or a lower max_stock."
         ) from None
     return lists, (
-        f"Every column within the instance's limits that has at most {cap} units or workers at each warehouse "
-        "(or its min_stock). They serve for any targets; a plan beyond that cap may be cheaper."
+        f"Every column within the instance's limits that has at most {cap} units or workers at each "
+        "warehouse (or its min_stock). They serve for any targets; a plan beyond that cap may be cheaper."
     )
 
 
