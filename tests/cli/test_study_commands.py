@@ -48,12 +48,16 @@ def test_compare_takes_functions_and_plans_from_files(capsys):
     best = brute_force.optimum(RECORDS)
     Path("plan.json").write_text(json.dumps(best.plan))
     entries = "--method cso --heuristic mine.py:best --bound mine.py:nothing --plan plan.json"
-    assert run(f"compare net.json {entries} --seeds 1 -o c.csv -o c.png --table runs --json".split()) == 0
+    assert (
+        run(f"compare net.json {entries} --seeds 1 -o c.csv -o c.png -o c.svg --table runs --json".split())
+        == 0
+    )
     tables = json.loads(capsys.readouterr().out)["tables"]
     assert [row["solved_exactly"] for row in tables["summary"][1:]] == [1, 1]
     assert tables["bound_summary"][0]["mean_tightness"] == 0
     assert float(table("c.csv")[-1]["cost"]) == pytest.approx(best.cost)
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")
+    assert "mathdefault" not in Path("c.svg").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,8 @@ def _convergence(axes: "Axes", tables: dict[str, Records], colours: dict[str, st
         xlabel="iteration, over all stages",
         xscale="log",
     )
+    axes.xaxis.set_major_formatter("{x:g}")  # the default labels are TeX, which is switched off
+    axes.minorticks_off()
     axes.set_ylabel("best cost (estimated until checked)")
 
 
