@@ -2,9 +2,9 @@
 from .evaluation.plans import evaluate as evaluate
 from .evaluation.simulation.simulate import Simulation as Simulation
 from .evaluation.simulation.simulate import simulate as simulate
-from .exact.model import build_model as build_model
-from .exact.model import chosen_plan as chosen_plan
-from .exact.solver import solve_model as solve_model
+from .exact.milp.model import build_model as build_model
+from .exact.milp.model import chosen_plan as chosen_plan
+from .exact.milp.solver import solve_model as solve_model
 from .files.containers import convert as convert
 from .files.containers import new as new
 from .files.containers import write_instance as write_instance

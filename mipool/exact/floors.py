@@ -9,13 +9,13 @@ import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import exact_column
-from mipool.exact.candidates import SCREEN_WORK, find_candidates, state_counts
-from mipool.exact.neighbours import neighbour_bound
-from mipool.exact.pool import Pool
-from mipool.exact.priced import at_prices
-from mipool.exact.pricing import Search, list_columns
-from mipool.exact.relaxation import Relaxation, erlang_relaxation, lending_relaxation
+from mipool.exact.relaxed.neighbours import neighbour_bound
+from mipool.exact.relaxed.priced import at_prices
+from mipool.exact.relaxed.relaxation import Relaxation, erlang_relaxation, lending_relaxation
 from mipool.exact.scope import Scope
+from mipool.exact.search.candidates import SCREEN_WORK, find_candidates, state_counts
+from mipool.exact.search.pool import Pool
+from mipool.exact.search.pricing import Search, list_columns
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import TARGET_TOLERANCE
 from mipool.running.clock import Clock

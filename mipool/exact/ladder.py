@@ -5,18 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from mipool.exact.candidates import MOST_STATES, SCREEN_WORK, find_candidates
-from mipool.exact.floors import (
-    Floor,
-    aimed,
-    erlang_floor,
-    lagrangian,
-    lending_floor,
-    neighbour_floor,
-    searched_floor,
-)
-from mipool.exact.proof import Proof
+from mipool.exact import allotment
+from mipool.exact.closing.proof import Proof
+from mipool.exact.floors import Floor, aimed, erlang_floor, lagrangian
 from mipool.exact.scope import Scope, scope_of
+from mipool.exact.search.candidates import MOST_STATES, find_candidates
 from mipool.exact.tuning import repriced, tuned_prices
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import Instance
@@ -24,8 +17,6 @@ from mipool.problem.plan import Plan, to_levels
 from mipool.running.clock import Clock, OutOfTime
 from mipool.running.run import Run
 from mipool.running.spread import cores
-
-WORK_PER_SECOND = 2e8  # of one core, roughly; only used to choose a route under a time limit
 
 
 def transport_bound(instance: Instance) -> float:
@@ -61,19 +52,24 @@ class Ladder:
             for scope in self.scopes:
                 self.run.clock.check()
                 floors.append(erlang_floor(scope, self.prices))
-            self._take(floors, "erlang")
+            self.floors = floors
+            self._raise(dict(enumerate(floors)), "erlang")
             self._lending(hint)
 
     def climb(self, effort: float) -> None:
         """After `relax`: the proof if it is in reach, and else the best bound that the effort buys."""
-        tried = self.within_reach(effort)
-        if tried:
-            self._prove(effort)
-        if self.floors and not self.run.done() and (not self.proof or self.proof.effort > 0):
-            left = self.proof.effort if self.proof else effort
-            closed = self._search(left - self._neighbours(left))
-            if closed and not tried:
-                self._prove(effort / 2)
+        if not self.floors or self.run.done():
+            return
+        self.run.ledger.begin("neighbours bound")
+        effort -= self._raise(allotment.link(self.floors, effort, self.run), "neighbours")
+        if self.within_reach(effort):
+            effort = self._prove(effort)
+        if effort > 0 and not self.run.done():
+            self.run.ledger.begin("branch and bound")
+            for raised in allotment.search(self.floors, effort, self.run):
+                effort -= self._raise(raised, "search")
+            if not self.proof and all(floor.slack <= 1e-6 * floor.aim for floor in self.floors):
+                self._prove(effort)  # the forecast was too gloomy
 
     def _lending(self, hint: Plan | None) -> None:
         self.run.ledger.begin("lending bound")
@@ -85,66 +81,13 @@ class Ladder:
         prices = tuned_prices(self.instance, self.floors, self.run.share(0.25))
         if prices is not self.prices:
             self.floors = self.run.spread(partial(repriced, prices=prices), self.floors)
-        # A few expensive parts carry most of the gap, so they come first and get more rounds.
-        order = sorted(range(len(self.floors)), key=lambda r: -self.floors[r].slack)
-        typical = sum(floor.slack for floor in self.floors) / len(order) or 1.0
-        rounds = [int(np.clip(24 * np.sqrt(self.floors[r].slack / typical), 0, 80)) for r in order]
-        done = self.run.spread(
-            partial(_lend, clock=clock), [(self.floors[r], n) for r, n in zip(order, rounds, strict=True)]
-        )
-        self._update(order, done, "lending")
-
-    def _neighbours(self, effort: float) -> float:
-        """For the few resources with most slack whose chains are too large to search. Returns the work."""
-        self.run.ledger.begin("neighbours bound")
-        total = sum(floor.slack for floor in self.floors)
-        order = [
-            r for r, floor in enumerate(self.floors) if floor.slack > 0.005 * total and floor.states > 5000
-        ]
-        order.sort(key=lambda r: -self.floors[r].slack)
-        budget = min(effort / 4, 4e9) / total if order else 0.0
-        tasks = [(self.floors[r], budget * self.floors[r].slack) for r in order]
-        done = self.run.spread(partial(_link, clock=self.run.clock.share(0.7)), tasks)
-        if done:
-            self._update(order, done, "neighbours")
-        return sum(floor.work for floor in done)
-
-    def _search(self, effort: float) -> bool:
-        """Branch and bound on the resources that gain most for their work, in rounds of falling gain.
-
-        Returns whether every resource is priced to the end.
-        """
-        self.run.ledger.begin("branch and bound")
-        rate = 30 * sum(floor.slack for floor in self.floors) / min(effort, 2e10)
-        # With a budget, stop once a second of work gains less than a thousandth of a percent.
-        least_rate = (
-            sum(floor.value for floor in self.floors) * (1e-5 if effort < np.inf else 1e-9) / WORK_PER_SECOND
-        )
-        while effort > 0 and not self.run.done():
-            open_ = [r for r, floor in enumerate(self.floors) if floor.slack > 1e-9 * floor.aim]
-            if not open_ or rate <= least_rate or rate < 1e-20 * self.floors[open_[0]].aim:
-                return not open_
-            open_ = [r for r in open_ if self.floors[r].states <= MOST_STATES]
-            order = [
-                r for r in open_ if self.floors[r].slack > rate * (SCREEN_WORK * self.floors[r].states + 5e4)
-            ]
-            order.sort(key=lambda r: -self.floors[r].slack / (self.floors[r].states + 100))
-            task = partial(searched_floor, rate=rate, clock=self.run.clock)
-            while order and effort > 0 and not self.run.done():
-                at_most = np.cumsum([self.floors[r].slack / rate for r in order[:256]])
-                count = max(2, int(np.searchsorted(at_most, 2 * effort)))
-                batch, order = order[:count], order[count:]
-                done = self.run.spread(task, [self.floors[r] for r in batch])
-                effort -= sum(floor.work for floor in done)
-                self._update(batch, done, "search")
-            rate /= 3
-        return False
+        self._raise(allotment.lend(self.floors, self.run), "lending")
 
     def within_reach(self, effort: float) -> bool:
         """Whether the forecast for pricing every resource exactly fits the effort and the time."""
         if not self.floors or self.run.done():
             return False
-        effort = min(effort, 1e13, 3 * WORK_PER_SECOND * cores() * self.run.clock.remaining())
+        effort = min(effort, 1e13, 3 * allotment.WORK_PER_SECOND * cores() * self.run.clock.remaining())
         for floor in sorted(self.floors, key=lambda floor: -floor.states):
             if floor.states > MOST_STATES or self.run.clock.expired():
                 return False
@@ -158,34 +101,25 @@ class Ladder:
                 return False
         return True
 
-    def _prove(self, effort: float) -> None:
+    def _prove(self, effort: float) -> float:
+        """Returns the effort that is left."""
         self.proof = Proof(self.instance, self.scopes, self.prices, self.run, effort)
         if self.proof.start_from(self.levels):
             self.proof.close()
+        return self.proof.effort
 
-    def _update(self, resources: list[int], floors: list[Floor], rung: str) -> None:
-        for r, floor in zip(resources, floors, strict=True):
+    def _raise(self, raised: allotment.Raised, rung: str) -> float:
+        """Returns the work that these floors took."""
+        for r, floor in raised.items():
             self.floors[r] = floor
-        self._take(self.floors, rung)
-
-    def _take(self, floors: list[Floor], rung: str) -> None:
-        self.floors = floors
-        bound = lagrangian(
-            np.array([floor.value for floor in floors]), floors[0].prices, self.instance.targets
-        )
-        self.run.ledger.raise_bound(max(0.0, bound), rung)
+        if raised:
+            values, prices = np.array([floor.value for floor in self.floors]), self.floors[0].prices
+            self.run.ledger.raise_bound(max(0.0, lagrangian(values, prices, self.instance.targets)), rung)
+        return sum(floor.work for floor in raised.values())
 
 
 def _aim(task: tuple[Floor, tuple[Ints, Ints] | None], clock: Clock) -> Floor:
     return task[0] if clock.expired() else aimed(*task)
-
-
-def _lend(task: tuple[Floor, int], clock: Clock) -> Floor:
-    return task[0] if clock.expired() or task[1] < 6 else aimed(lending_floor(*task, clock), None)
-
-
-def _link(task: tuple[Floor, float], clock: Clock) -> Floor:
-    return neighbour_floor(*task, clock)
 
 
 def _cheapest(floor: Floor) -> tuple[Ints, Ints]:

@@ -12,8 +12,8 @@ import numpy as np
 
 from mipool.evaluation.chain import chain_states, exact_column
 from mipool.evaluation.erlang import erlang_loss
+from mipool.exact.milp.selection import select, useful
 from mipool.exact.scope import Scope, scope_of
-from mipool.exact.selection import select, useful
 from mipool.problem.arrays import Floats
 from mipool.problem.instance import TARGET_TOLERANCE, Instance
 from mipool.problem.resource import NO_LIMIT, Column, Resource

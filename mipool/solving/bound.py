@@ -9,8 +9,8 @@ from mipool.problem.result import Bound, Progress
 from mipool.problem.schema import FORMAT
 from mipool.solving import strategy
 from mipool.solving.feasibility import first_look
-from mipool.solving.outcome import lower_bound_of
 from mipool.solving.launch import running
+from mipool.solving.outcome import lower_bound_of
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from mipool.evaluation.chain import ChainTooLarge
 from mipool.evaluation.plans import evaluate_exactly
 from mipool.exact import reach
 from mipool.exact.ladder import transport_bound
-from mipool.exact.selection import select, useful
+from mipool.exact.milp.selection import select, useful
 from mipool.exact.with_part import reach as with_part
 from mipool.exact.with_part.ladder import parts_only
 from mipool.problem.instance import Instance

@@ -45,8 +45,10 @@ def status_of(ledger: Ledger) -> Status:
         return "infeasible"
     if ledger.best is None:
         return "unknown"
-    proved = ledger.best.evaluation != "simulated" and ledger.gap is not None and ledger.gap <= OPTIMALITY_GAP
-    return "optimal" if proved else "feasible"
+    bound, cost = lower_bound_of(ledger), ledger.best.cost
+    # A bound above its own plan would be a fault, and proves nothing.
+    closed = bound is not None and cost * (1 - OPTIMALITY_GAP) <= bound <= cost
+    return "optimal" if closed and ledger.best.evaluation != "simulated" else "feasible"
 
 
 def lower_bound_of(ledger: Ledger) -> float | None:

@@ -13,8 +13,8 @@ from mipool.problem.plan import as_plan
 from mipool.problem.result import Progress, Result
 from mipool.solving import strategy
 from mipool.solving.feasibility import first_look
-from mipool.solving.outcome import result_of
 from mipool.solving.launch import running
+from mipool.solving.outcome import result_of
 
 
 def solve(

@@ -13,7 +13,7 @@ import numpy as np
 import mipool
 from tests.benchmarks.approximation import planned
 from tests.support.networks import random_network, random_plan
-from tests.support.results import REFERENCE
+from tests.support.references import REFERENCE
 
 
 def irregular(count):

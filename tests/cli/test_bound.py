@@ -1,6 +1,6 @@
 import json
 
-from tests.support.results import REFERENCE
+from tests.support.references import REFERENCE
 
 
 def test_the_ladder_rises_and_stays_below_the_brute_force_optimum(mipool_cli):

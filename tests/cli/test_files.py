@@ -5,7 +5,8 @@ import highspy
 import pytest
 
 import mipool
-from tests.support.results import REFERENCE, star
+from tests.support.references import REFERENCE
+from tests.support.results import star
 
 
 def test_new_and_convert_lose_nothing_and_new_replaces_nothing(mipool_cli):

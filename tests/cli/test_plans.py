@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 import mipool
-from tests.support.results import REFERENCE, star
+from tests.support.references import REFERENCE
+from tests.support.results import star
 
 
 @pytest.fixture

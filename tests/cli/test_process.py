@@ -9,7 +9,8 @@ from contextlib import suppress
 import pytest
 
 import mipool
-from tests.support.results import REFERENCE, star
+from tests.support.references import REFERENCE
+from tests.support.results import star
 
 TINY = str(REFERENCE / "tiny-0.toml")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 import mipool
-from tests.support.results import REFERENCE, star, star_result
+from tests.support.references import REFERENCE
+from tests.support.results import star, star_result
 
 TINY = REFERENCE / "tiny-0.toml"
 OPTIMUM = json.loads(TINY.with_suffix(".json").read_text())["best"]["cost"]  # by brute force

@@ -12,7 +12,7 @@ from mipool.running.run import Run
 from mipool.running.spread import Threads
 from tests.support import brute_force
 from tests.support.networks import random_network, random_plan
-from tests.support.results import REFERENCE
+from tests.support.references import REFERENCE
 from tests.support.small_networks import erlang_b, ring, ring_plan
 
 # Eight locals with 5^8 states, too many for a small effort. Complete pooling makes each wait Erlang's.

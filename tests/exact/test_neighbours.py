@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from mipool.exact import neighbours
-from mipool.exact.priced import at_prices
-from mipool.exact.relaxation import Relaxation
-from mipool.exact.separable import lending_tables, nearest_fees, rewards
+from mipool.exact.relaxed import neighbours
+from mipool.exact.relaxed.priced import at_prices
+from mipool.exact.relaxed.relaxation import Relaxation
+from mipool.exact.relaxed.separable import lending_tables, nearest_fees, rewards
 from mipool.running.clock import Clock
 from tests.support.every_column import busy_table, table_of
 

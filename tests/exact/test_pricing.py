@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from mipool.exact.bellman import screen
-from mipool.exact.candidates import find_candidates
 from mipool.exact.floors import aimed, erlang_floor, lending_floor, searched_floor
-from mipool.exact.priced import at_prices
-from mipool.exact.pricing import Search, list_columns
+from mipool.exact.relaxed.priced import at_prices
+from mipool.exact.search.bellman import screen
+from mipool.exact.search.candidates import find_candidates
+from mipool.exact.search.pricing import Search, list_columns
 from mipool.running.clock import Clock
 from tests.support.every_column import busy_table
 

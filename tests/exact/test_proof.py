@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import mipool
-from mipool.exact import incumbent, proof
+from mipool.exact.closing import incumbent, proof
+from mipool.exact.closing.listing import list_round
 from mipool.exact.ladder import Ladder
-from mipool.exact.listing import list_round
-from mipool.exact.sieve import Sifted
+from mipool.exact.milp.sieve import Sifted
 from mipool.running.clock import Clock
 from mipool.running.run import Ledger, Run
 from mipool.running.spread import Threads
@@ -73,7 +73,9 @@ def test_branches_lose_no_plan(monkeypatch):
         if least := case(seed)[2]:
             monkeypatch.setattr(incumbent, "_dearest", lambda _, least=least: 1.0001 * least / 3)
             ladders.append(check(seed))
-    assert any(len(fixed) == 2 for ladder in ladders if ladder.proof for fixed, _ in ladder.proof.rounds)
+    assert any(
+        len(fixed) == 2 for ladder in ladders if ladder.proof for fixed, _ in ladder.proof.branches._rounds
+    )
 
 
 @pytest.mark.parametrize("seed", range(10))

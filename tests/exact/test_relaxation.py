@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from mipool.exact import knapsack, separable
-from mipool.exact.admission import most_earned
-from mipool.exact.pairs import pair_bounds
-from mipool.exact.priced import at_prices
-from mipool.exact.relaxation import Relaxation, erlang_relaxation, lending_relaxation
+from mipool.exact.relaxed import knapsack, separable
+from mipool.exact.relaxed.admission import most_earned
+from mipool.exact.relaxed.pairs import pair_bounds
+from mipool.exact.relaxed.priced import at_prices
+from mipool.exact.relaxed.relaxation import Relaxation, erlang_relaxation, lending_relaxation
 from mipool.running.clock import Clock
 from tests.support.every_column import busy_table
 

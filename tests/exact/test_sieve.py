@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from mipool.exact import sieve
+from mipool.exact.milp import sieve
 from mipool.problem.resource import Column
 from mipool.running.clock import Clock
 

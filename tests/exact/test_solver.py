@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 import pytest
 
 import mipool
-from mipool.exact.selection import select
-from mipool.exact.solver import _GuardedHighs, run_highs
+from mipool.exact.milp.selection import select
+from mipool.exact.milp.solver import _GuardedHighs, run_highs
 from mipool.master.highs import MIP_OPTIONS, new_solver
 from mipool.master.lp import Master
 from mipool.problem.resource import Column

@@ -3,7 +3,6 @@
 import json
 import math
 from functools import cache
-from pathlib import Path
 
 import pytest
 
@@ -14,10 +13,9 @@ from mipool.running.run import Ledger, Run
 from mipool.solving.outcome import status_of
 from tests.support import brute_force
 from tests.support.networks import random_network
+from tests.support.references import REFERENCE
 
 pytestmark = pytest.mark.filterwarnings("ignore::mipool.InputWarning")
-
-REFERENCE = Path(__file__).parents[1] / "reference"
 
 
 @cache

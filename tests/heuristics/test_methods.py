@@ -1,7 +1,6 @@
 """Whole runs, against brute force and against what must hold of any run."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +11,7 @@ from mipool.running.clock import Clock
 from tests.heuristics.runs import METHODS, SMALL, build, ledger_of, loss, one_shelf
 from tests.support import brute_force
 from tests.support.networks import random_network
-
-REFERENCE = Path(__file__).parents[1] / "reference"
+from tests.support.references import REFERENCE
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,12 @@ def test_no_demand_costs_nothing(method, dispatch):
     assert (result.status, result.cost, result.gap) == ("optimal", 0, 0)
 
 
+def test_the_first_bound_is_exact_where_the_stock_is_given_and_never_runs_out():
+    records = ring(lead_time=0, caps={"order_cost": 7})
+    records["stocking"] = [{"part": "A", "warehouse": "L0", "min_stock": 2}]
+    assert solved(records, time_limit=0).lower_bound == pytest.approx(2 * 3 + 0.1 * 7, rel=1e-9)
+
+
 @every_method
 def test_one_shelf_with_a_load_of_ten_thousand(method):
     costs = [
@@ -104,7 +110,7 @@ def test_one_shelf_with_a_load_of_ten_thousand(method):
 @every_method
 @both_rules
 def test_a_free_part_is_stocked_only_as_far_as_it_shows(method, dispatch):
-    """B(20, 1/2) is below 1e-24. With the part always there, two workers meet the target: B(2, 1/5) = 1/61."""
+    """B(20, 1/2) is below 1e-24. Two workers then meet the target, as B(2, 1/5) = 1/61."""
     result = solved(ring(holding=0, worker_cost=5, dispatch=dispatch), method)
     assert_found(result, 2 * 5 + 0.1 * PLANT_COST / 61)
     assert result.plan.stock["A"]["L0"] < 20

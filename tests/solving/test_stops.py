@@ -18,7 +18,7 @@ METHODS = ("auto", "exact", "greedy", "cso", "cso-paper")
 
 
 def stop_at_look(monkeypatch, moment):
-    """Ctrl-C falls on this look at the clock, which makes the moment repeatable. Returns the count of looks."""
+    """Ctrl-C falls on this look at the clock, so that it is repeatable. Returns the count of looks."""
     looks, remaining = itertools.count(), Clock.remaining
 
     def counted(clock):

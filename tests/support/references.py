@@ -5,10 +5,10 @@ from pathlib import Path
 
 import mipool
 
-FOLDER = Path(__file__).parents[1] / "reference"
-NAMES = sorted(path.stem for path in FOLDER.glob("*.toml"))
+REFERENCE = Path(__file__).parents[1] / "reference"
+NAMES = sorted(path.stem for path in REFERENCE.glob("*.toml"))
 
 
 def reference(name):
     """The instance, and its stored ``evaluations`` and ``best``."""
-    return mipool.read(FOLDER / f"{name}.toml"), json.loads((FOLDER / f"{name}.json").read_text())
+    return mipool.read(REFERENCE / f"{name}.toml"), json.loads((REFERENCE / f"{name}.json").read_text())

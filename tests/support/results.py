@@ -1,12 +1,10 @@
 """Results put together from a given plan, so that what shows them is tested without a solver."""
 
 import json
-from pathlib import Path
 
 import mipool
 from mipool.problem.result import Progress
-
-REFERENCE = Path(__file__).parents[1] / "reference"
+from tests.support.references import REFERENCE
 
 # Each would act as markup or as a command somewhere, if it were not kept as text.
 ODD_NAMES = (

@@ -2,15 +2,13 @@
 
 import json
 import tomllib
-from pathlib import Path
 
 import pytest
 
 from tests.support import brute_force
 from tests.support.networks import random_network, random_plan
+from tests.support.references import NAMES, REFERENCE
 
-REFERENCE = Path(__file__).parents[1] / "reference"
-NAMES = sorted(path.stem for path in REFERENCE.glob("*.toml"))
 TRIED_IN_FULL = [
     "tiny-1",
     "tiny-2",

@@ -7,9 +7,9 @@ import numpy as np
 
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_shares
 from mipool.evaluation.crew import Crew
-from mipool.exact.candidates import MOST_STATES
-from mipool.exact.pricing import CALL_WORK, CHAIN_WORK
-from mipool.exact.relaxation import erlang_relaxation, lending_relaxation
+from mipool.exact.relaxed.relaxation import erlang_relaxation, lending_relaxation
+from mipool.exact.search.candidates import MOST_STATES
+from mipool.exact.search.pricing import CALL_WORK, CHAIN_WORK
 from mipool.exact.with_part.budget import Budget
 from mipool.exact.with_part.shelves import Shelves
 from mipool.problem.arrays import Floats, Ints

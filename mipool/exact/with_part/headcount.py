@@ -5,11 +5,11 @@ It is the crew of `payroll`, but on the joint state space: value iteration disca
 
 import numpy as np
 
-from mipool.exact.bellman import screen
-from mipool.exact.candidates import MOST_STATES, state_counts
-from mipool.exact.priced import Priced
-from mipool.exact.pricing import CALL_WORK
-from mipool.exact.relaxation import Relaxation, round_work
+from mipool.exact.relaxed.priced import Priced
+from mipool.exact.relaxed.relaxation import Relaxation, round_work
+from mipool.exact.search.bellman import screen
+from mipool.exact.search.candidates import MOST_STATES, state_counts
+from mipool.exact.search.pricing import CALL_WORK
 from mipool.exact.with_part.budget import Budget
 from mipool.exact.with_part.payroll import Payroll, free_to_refuse
 from mipool.problem.arrays import Ints

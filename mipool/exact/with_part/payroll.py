@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
-from mipool.exact.priced import Priced
-from mipool.exact.relaxation import Relaxation, erlang_relaxation, lending_relaxation, round_work
-from mipool.exact.separable import nearest_fees
+from mipool.exact.relaxed.priced import Priced
+from mipool.exact.relaxed.relaxation import Relaxation, erlang_relaxation, lending_relaxation, round_work
+from mipool.exact.relaxed.separable import nearest_fees
 from mipool.exact.with_part.shelves import Shelves, negligible_share
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import TARGET_TOLERANCE, Instance

@@ -8,7 +8,7 @@ import numpy as np
 from mipool.evaluation.chain import ChainTooLarge
 from mipool.evaluation.crew import Crew
 from mipool.evaluation.plans import evaluate_exactly
-from mipool.exact.pricing import CALL_WORK
+from mipool.exact.search.pricing import CALL_WORK
 from mipool.exact.with_part.budget import Budget
 from mipool.exact.with_part.catalogue import CUTS, Catalogue
 from mipool.exact.with_part.congestion import chains_fit, staffing

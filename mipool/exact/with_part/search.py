@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mipool.evaluation.crew import Crew
-from mipool.exact.pricing import CALL_WORK
+from mipool.exact.search.pricing import CALL_WORK
 from mipool.exact.with_part.budget import Budget
 from mipool.exact.with_part.catalogue import CUTS, Catalogue
 from mipool.exact.with_part.congestion import Staffing

@@ -13,7 +13,7 @@ from mipool.evaluation import simulation
 from tests.support import brute_force
 from tests.support.networks import random_network, random_plan
 from tests.support.plain_replay import plain_replay
-from tests.support.results import REFERENCE
+from tests.support.references import REFERENCE
 from tests.support.small_networks import erlang_b, ring, ring_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(time unit|free to hold)")

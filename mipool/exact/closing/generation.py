@@ -9,9 +9,9 @@ import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_column
-from mipool.exact.candidates import MOST_STATES
-from mipool.exact.pool import Pool
 from mipool.exact.scope import Scope
+from mipool.exact.search.candidates import MOST_STATES
+from mipool.exact.search.pool import Pool
 from mipool.master.lp import Master
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Column

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mipool.evaluation.sweeps import MEMORY, extrapolate
-from mipool.exact.priced import Priced
+from mipool.exact.relaxed.priced import Priced
 from mipool.problem.arrays import Floats
 from mipool.running.kernel import kernel
 

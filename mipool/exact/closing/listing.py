@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from mipool.exact.candidates import Candidates, find_candidates
 from mipool.exact.floors import Floor, erlang_floor, lagrangian, lending_floor
-from mipool.exact.pool import Pool
-from mipool.exact.pricing import Search, list_columns
 from mipool.exact.scope import Scope
+from mipool.exact.search.candidates import Candidates, find_candidates
+from mipool.exact.search.pool import Pool
+from mipool.exact.search.pricing import Search, list_columns
 from mipool.problem.arrays import Floats
 from mipool.problem.resource import Column
 from mipool.running.clock import Clock

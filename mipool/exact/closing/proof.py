@@ -5,20 +5,20 @@ rest priced anew. docs/proofs.md, "From prices to a proof", has the argument.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_column
-from mipool.exact.candidates import MOST_STATES
-from mipool.exact.generation import estimate, generate
-from mipool.exact.incumbent import Incumbent
-from mipool.exact.listing import Round, list_round
-from mipool.exact.pool import Pool
+from mipool.exact.closing.branches import Branch, Branches
+from mipool.exact.closing.generation import estimate, generate
+from mipool.exact.closing.incumbent import Incumbent
+from mipool.exact.closing.listing import Round, list_round
+from mipool.exact.milp.selection import select, useful
+from mipool.exact.milp.sieve import sift
 from mipool.exact.scope import Scope
-from mipool.exact.selection import select, useful
-from mipool.exact.sieve import sift
+from mipool.exact.search.candidates import MOST_STATES
+from mipool.exact.search.pool import Pool
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.instance import Instance
 from mipool.problem.plan import to_levels
@@ -32,17 +32,6 @@ _LUMPY = 0.4  # a resource is worth fixing when one unit of it costs this share 
 _MOST_BRANCHES = 400
 
 
-@dataclass(eq=False)
-class Branch:
-    """The plans in which some resources have fixed columns. None of them costs less than ``bound``."""
-
-    bound: float
-    prices: Floats
-    fixed: dict[int, Column] = field(default_factory=dict)
-    passes: int = 0
-    open: bool = True
-
-
 class Proof:
     """Raises the run's bound and improves its plan, until they meet or ``effort`` is spent."""
 
@@ -52,8 +41,7 @@ class Proof:
         self.instance, self.scopes, self.run, self.effort = instance, scopes, run, effort
         self.pools: list[Pool] = [Pool() for _ in scopes]
         self.best = Incumbent(instance, scopes, run.ledger)
-        self.branches = [Branch(0.0, prices)]
-        self.rounds: list[tuple[set[int], Round]] = []  # each with the resources that were fixed in it
+        self.branches = Branches(instance, prices)
 
     def start_from(self, levels: list[tuple[Ints, Ints]]) -> bool:
         """Seed the pools with these levels and the best plan's. False if their chains are too large."""
@@ -71,10 +59,9 @@ class Proof:
 
     def close(self) -> None:
         while not self.run.done() and self.effort > 0:
-            waiting = [b for b in self.branches if b.open and not self.best.reached_by(b.bound)]
-            if not waiting:
+            branch = self.branches.lowest_open()
+            if branch is None or self.best.reached_by(branch.bound):
                 return
-            branch = min(waiting, key=lambda b: b.bound)
             listed = self._price(branch)
             lists, covered = self._lists(branch, listed), listed.covered(self.instance.targets)
             choose = partial(self._choose, branch, lists, covered)
@@ -90,7 +77,8 @@ class Proof:
 
     def shortlists(self) -> list[list[Column]]:
         """For each resource, the known columns that the first prices cannot rule out."""
-        return self._lists(Branch(0.0, self.rounds[0][1].prices), self.rounds[0][1]) if self.rounds else []
+        first = self.branches.rounds_for({})[:1]
+        return self._lists(Branch(0.0, first[0].prices), first[0]) if first else []
 
     def _view(self, branch: Branch) -> tuple[list[Scope | None], list[Pool]]:
         """The scopes and pools within a branch, where a fixed resource has no scope and one column."""
@@ -104,7 +92,7 @@ class Proof:
         """Find the LP's prices and list the columns near the least at them, more and further each pass."""
         ledger, targets = self.run.ledger, self.instance.targets
         scopes, pools = self._view(branch)
-        most, reach = max(100, 6000 // len(pools)) * 4**branch.passes, 0.02 * 3**branch.passes
+        most = max(100, 6000 // len(pools)) * 4**branch.passes
         for _ in range(10):
             ledger.begin("column generation")
             typical = sum(pool.best(branch.prices)[0].cost for pool in pools)
@@ -113,39 +101,33 @@ class Proof:
                 scopes, pools, targets, branch.prices, scale, self.best.ceiling, self.run
             )
             self.effort -= 1e6 * len(pools)
-            for earlier in self._rounds_for(branch.fixed):
+            for earlier in self.branches.rounds_for(branch.fixed):
                 if branch.fixed and self.best.reached_by(earlier.covered(targets)):
                     return earlier
             hoped = estimate(pools, prices, targets)
-            gap = self.best.ceiling - hoped
-            # A little more than the gap, as the listing may find columns that local search missed.
-            margin = 1.1 * max(0.0, min(gap, reach * scale)) + 1e-7 * scale
-            if not branch.passes and self._lumpy(branch, gap):
-                usual = float(np.median(list(self._units(branch).values())))
-                if gap > min(reach * scale, 1.5 * usual):  # long lists would be wasted, as it will be split
-                    margin = 0.1 * min(margin, usual) + 1e-7 * scale
+            margin = self._margin(branch, self.best.ceiling - hoped, scale)
 
             ledger.begin("listing columns")
             listed = list_round(scopes, pools, prices, margin, most, self.effort, self.run)
             self.effort -= listed.work
-            self._learn(branch, listed)
+            self.branches.learn(branch, listed)
+            ledger.prices = ledger.prices if branch.fixed else prices
+            self._publish("milp" if branch.fixed or branch.passes else "lp")
             missed = hoped - estimate(pools, prices, targets)
             if missed <= 1e-8 * scale or listed.work > _CHEAP or branch.fixed or self.run.done():
                 break
         return listed
 
-    def _learn(self, branch: Branch, listed: Round) -> None:
-        """Floors hold for every branch, so one branch's prices may rule out the others."""
-        self.rounds.append((set(branch.fixed), listed))
-        for other in self.branches:
-            if branch.fixed.keys() <= other.fixed.keys():
-                other.bound = max(other.bound, listed.fixing(other.fixed).bound(self.instance.targets))
-        if not branch.fixed:
-            self.run.ledger.prices = listed.prices
-        self._publish("milp" if branch.fixed or branch.passes else "lp")
-
-    def _rounds_for(self, fixed: dict[int, Column]) -> list[Round]:
-        return [listed.fixing(fixed) for then_fixed, listed in self.rounds if then_fixed <= fixed.keys()]
+    def _margin(self, branch: Branch, gap: float, scale: float) -> float:
+        """How far above each resource's least to list."""
+        reach = 0.02 * 3**branch.passes * scale
+        # A little more than the gap, as the listing may find columns that local search missed.
+        margin = 1.1 * max(0.0, min(gap, reach))
+        if not branch.passes and self._lumpy(branch, gap):
+            usual = float(np.median(list(self._units(branch).values())))
+            if gap > min(reach, 1.5 * usual):  # long lists would be wasted, as the branch will be split
+                margin = 0.1 * min(margin, usual)
+        return margin + 1e-7 * scale
 
     def _lists(self, branch: Branch, listed: Round) -> list[list[Column]]:
         """The known columns that can be in a better plan."""
@@ -208,37 +190,21 @@ class Proof:
         for r in self._lumpy(branch, gap)[:3]:
             pool, needed = self.pools[r], listed.floors[r] + gap
             if listed.levels[r] < needed:
-                wide = list_round(
-                    [self.scopes[r]],
-                    [pool],
-                    listed.prices,
-                    gap * 1.001,
-                    _MOST_BRANCHES,
-                    self.effort,
-                    self.run,
-                )
+                alone = ([self.scopes[r]], [pool], listed.prices)
+                wide = list_round(*alone, gap * 1.001, _MOST_BRANCHES, self.effort, self.run)
                 self.effort -= wide.work
                 if wide.levels[0] < needed:
                     continue
             columns = useful(pool.up_to(needed, listed.prices), self.instance)
-            if len(columns) > most:
-                continue
-            self.branches.remove(branch)
-            for column in columns:
-                fixed = branch.fixed | {r: column}
-                if self.instance.meets_targets(np.sum([c.wait for c in fixed.values()], axis=0)):
-                    bound = max(
-                        branch.bound,
-                        *(known.bound(self.instance.targets) for known in self._rounds_for(fixed)),
-                    )
-                    self.branches.append(replace(branch, bound=bound, fixed=fixed, passes=0))
-            self._publish("milp")
-            return True
+            if len(columns) <= most:
+                self.branches.split(branch, r, columns)
+                self._publish("milp")
+                return True
         return False
 
     def _publish(self, rung: str) -> None:
         ledger = self.run.ledger
-        bound = min([self.best.ceiling, *(branch.bound for branch in self.branches)])
+        bound = min(self.best.ceiling, self.branches.bound)
         if rung == "lp" or bound > (ledger.lower_bound or 0.0):
             ledger.raise_bound(bound, rung)
         ledger.infeasible = ledger.best is None and self.best.reached_by(bound)

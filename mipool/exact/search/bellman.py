@@ -12,7 +12,7 @@ import numpy as np
 
 from mipool.evaluation.lattice import advance, axes_of, issue_limits, site_depths
 from mipool.evaluation.sweeps import MEMORY, extrapolate, sweep
-from mipool.exact.priced import Priced
+from mipool.exact.relaxed.priced import Priced
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.kernel import kernel
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mipool.exact.pairs import pair_bounds
-from mipool.exact.priced import Priced
-from mipool.exact.relaxation import Relaxation
+from mipool.exact.relaxed.pairs import pair_bounds
+from mipool.exact.relaxed.priced import Priced
+from mipool.exact.relaxed.relaxation import Relaxation
 from mipool.exact.scope import Scope
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import Clock, OutOfTime

@@ -11,10 +11,10 @@ import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import ChainTooLarge, exact_column
-from mipool.exact.bellman import screen
-from mipool.exact.candidates import MOST_STATES, Candidates, state_counts
-from mipool.exact.pool import Pool
 from mipool.exact.scope import Scope
+from mipool.exact.search.bellman import screen
+from mipool.exact.search.candidates import MOST_STATES, Candidates, state_counts
+from mipool.exact.search.pool import Pool
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Column
 from mipool.running.clock import Clock, OutOfTime

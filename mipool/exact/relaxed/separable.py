@@ -7,8 +7,8 @@ Any fees give a rigorous bound (docs/proofs.md, "Price the lending"). Tables are
 
 import numpy as np
 
-from mipool.exact.admission import most_earned
-from mipool.exact.priced import Priced
+from mipool.exact.relaxed.admission import most_earned
+from mipool.exact.relaxed.priced import Priced
 from mipool.problem.arrays import Floats
 from mipool.running.kernel import kernel
 

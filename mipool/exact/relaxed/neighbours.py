@@ -11,10 +11,10 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
-from mipool.exact.asked import most_earned_when_asked
-from mipool.exact.priced import Priced
-from mipool.exact.relaxation import Relaxation
-from mipool.exact.separable import rewards
+from mipool.exact.relaxed.asked import most_earned_when_asked
+from mipool.exact.relaxed.priced import Priced
+from mipool.exact.relaxed.relaxation import Relaxation
+from mipool.exact.relaxed.separable import rewards
 from mipool.problem.arrays import Floats
 from mipool.running.clock import Clock, OutOfTime
 

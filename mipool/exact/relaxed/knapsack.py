@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mipool.exact.priced import Priced
+from mipool.exact.relaxed.priced import Priced
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.kernel import kernel
 

@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 
 from mipool.evaluation.chain import exact_shares
-from mipool.exact.priced import Priced
-from mipool.exact.separable import lending_tables, nearest_fees
+from mipool.exact.relaxed.priced import Priced
+from mipool.exact.relaxed.separable import lending_tables, nearest_fees
 from mipool.problem.arrays import Floats, Ints
 from mipool.problem.resource import Resource
 from mipool.running.clock import Clock

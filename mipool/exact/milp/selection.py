@@ -43,8 +43,8 @@ def select(
     """``start`` is a feasible choice to beat, which is added to the lists."""
     import pyomo.environ as pyo  # a second to import, which a proof by the LP alone does not need
 
-    from mipool.exact.model import build_model, chosen_columns
-    from mipool.exact.solver import run_highs
+    from mipool.exact.milp.model import build_model, chosen_columns
+    from mipool.exact.milp.solver import run_highs
 
     if start:
         lists = [

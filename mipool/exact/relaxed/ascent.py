@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mipool.exact.knapsack import cheapest, to_go
-from mipool.exact.priced import Priced
-from mipool.exact.separable import lending_tables, nearest_fees, plant_costs
+from mipool.exact.relaxed.knapsack import cheapest, to_go
+from mipool.exact.relaxed.priced import Priced
+from mipool.exact.relaxed.separable import lending_tables, nearest_fees, plant_costs
 from mipool.problem.arrays import Floats
 from mipool.running.kernel import kernel
 

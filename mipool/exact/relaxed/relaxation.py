@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mipool.exact import knapsack, separable
-from mipool.exact.ascent import Ascent
-from mipool.exact.priced import Priced
+from mipool.exact.relaxed import knapsack, separable
+from mipool.exact.relaxed.ascent import Ascent
+from mipool.exact.relaxed.priced import Priced
 from mipool.problem.arrays import Floats, Ints
 from mipool.running.clock import Clock
 
@@ -88,7 +88,14 @@ def lending_relaxation(
         # Even fees whose bound is below Erlang's at its lowest can cut the ranges.
         cut = Relaxation(best.priced, ascent.fee, best.bound, best.ceiling).below(ceiling)
         best = cut if ascent.bound >= start.bound else replace(cut, fee=best.fee)
+        if ascent.bound < start.bound and _on_a_grid(best.priced):
+            break  # under loads of thousands the grid loses more than further rounds could gain
     return best
+
+
+def _on_a_grid(p: Priced) -> bool:
+    """Whether some site's table is solved only at every few levels."""
+    return bool(np.any((p.high - p.low) * p.high * len(p.rate) > 3 * separable.TABLE_WORK))
 
 
 def round_work(p: Priced) -> float:

@@ -1,0 +1,1 @@
+"""Closing the gap: prices, complete lists of columns, and branches."""

@@ -1,0 +1,1 @@
+"""Branch and bound on one resource's columns, with its exact chain."""
