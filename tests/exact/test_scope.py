@@ -81,6 +81,9 @@ def behind_a_bare_local(echelon, *stocking, cost=1.0, **settings):
 
 
 EDGES = {
+    "lenders with demand of their own": ring(
+        [1.0, 1.0], stocking=[{"part": "P", "warehouse": w, "max_stock": 2} for w in ("L0", "L1")]
+    ).to_dict(),
     "a dear lender that must hold stock": behind_a_bare_local("local", {"min_stock": 1}, cost=50.0),
     "a lender that refills at once": behind_a_bare_local("local", {"lead_time": 0.0}, min_hold_back=1),
     "capped twins": behind_a_bare_local("central", {"max_stock": 2}, {"max_stock": 2}),
@@ -96,6 +99,12 @@ def test_every_column_is_matched_or_beaten_by_one_in_scope(case):
     for values in every:
         none = (values == 0) & np.append(False, table.targets == 0)  # then nearly no wait is too much
         assert np.any(np.all(kept <= values + slack * ~none, axis=1))
+
+
+def test_a_site_that_must_hold_more_than_ample_stock_may_still_refuse_to_lend():
+    """Lending is dear here, and only a hold-back as high as the stock stops it."""
+    instance = quietly(behind_a_bare_local("local", {"min_stock": 90}, cost=50.0, max_hold_back=1000))
+    assert scope_of(instance.resources[0], instance.targets).core.max_hold.tolist() == [90]
 
 
 @pytest.mark.parametrize("seed", range(120))

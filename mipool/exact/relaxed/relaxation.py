@@ -12,6 +12,7 @@ from mipool.running.clock import Clock
 
 _SLICE = 2e8  # steps of a kernel between two looks at the clock
 _LONGEST_ROUND = 1e9  # past this the lending bound is left out, as it could not be stopped in time
+_HUGE_STOCK = 1000  # at one site: the tables' grid then loses more than further rounds could gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +89,9 @@ def lending_relaxation(
         # Even fees whose bound is below Erlang's at its lowest can cut the ranges.
         cut = Relaxation(best.priced, ascent.fee, best.bound, best.ceiling).below(ceiling)
         best = cut if ascent.bound >= start.bound else replace(cut, fee=best.fee)
-        if ascent.bound < start.bound and _on_a_grid(best.priced):
-            break  # under loads of thousands the grid loses more than further rounds could gain
+        if ascent.bound < start.bound and best.priced.low.max() > _HUGE_STOCK:
+            break
     return best
-
-
-def _on_a_grid(p: Priced) -> bool:
-    """Whether some site's table is solved only at every few levels."""
-    return bool(np.any((p.high - p.low) * p.high * len(p.rate) > 3 * separable.TABLE_WORK))
 
 
 def round_work(p: Priced) -> float:
