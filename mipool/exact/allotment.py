@@ -38,14 +38,16 @@ def search(floors: list[Floor], effort: float, run: Run) -> Iterator[Raised]:
     The caller writes each batch into ``floors``.
     """
     rate = 30 * sum(floor.slack for floor in floors) / min(max(effort, 1.0), 2e10)
-    # With a budget, stop once a second of work gains less than a thousandth of a percent.
-    least_rate = sum(floor.aim for floor in floors) * (1e-5 if effort < np.inf else 1e-9) / WORK_PER_SECOND
+    # With a budget, stop once a minute of work gains less than about a tenth of a percent.
+    least_rate = sum(floor.aim for floor in floors) * (2e-5 if effort < np.inf else 1e-9) / WORK_PER_SECOND
     while rate > least_rate and effort > 0 and not run.done():
         order = [r for r, floor in enumerate(floors) if _worth_searching(floor, rate)]
         order.sort(key=lambda r: -floors[r].slack / (floors[r].states + 100))
-        task = partial(searched_floor, rate=rate, clock=run.clock)
+        # No one resource may take so much that the other cores wait for it.
+        most = min(effort / 8, WORK_PER_SECOND * run.clock.remaining() / 3)
+        task = partial(searched_floor, rate=rate, most_work=most, clock=run.clock)
         while order and effort > 0 and not run.done():
-            at_most = np.cumsum([floors[r].slack / rate for r in order[:256]])
+            at_most = np.cumsum([min(floors[r].slack / rate, most) for r in order[:256]])
             count = max(2, int(np.searchsorted(at_most, 2 * effort)))
             batch, order = order[:count], order[count:]
             done = run.spread(task, [floors[r] for r in batch])

@@ -86,8 +86,9 @@ def neighbour_floor(floor: Floor, effort: float, clock: Clock) -> Floor:
     return replace(floor, value=max(floor.value, floor.scope.idle_cost + bound), work=work)
 
 
-def searched_floor(floor: Floor, rate: float, clock: Clock) -> Floor:
+def searched_floor(floor: Floor, rate: float, clock: Clock, most_work: float = np.inf) -> Floor:
     """Raise the floor by branch and bound, as far as it gains ``rate`` for each unit of work."""
+    rate = max(rate, floor.slack / max(most_work, 1.0))
     effort = floor.slack / rate
     most = int(min(5 * effort / (SCREEN_WORK * floor.states + 2000), 1e5))
     if floor.relaxation is None or most < 5 or clock.expired():
