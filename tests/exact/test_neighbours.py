@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from mipool.exact.floors import Floor, neighbour_floor
 from mipool.exact.relaxed import neighbours
 from mipool.exact.relaxed.priced import at_prices
 from mipool.exact.relaxed.relaxation import Relaxation
@@ -52,8 +53,8 @@ def check(table, prices, rng):
                 link.solve(a, b, Clock())
             bounds += link.drain[extra[:, link.borrower], extra[:, link.lender]]
         assert np.all(bounds <= values + slack)
-        floor, _ = neighbours.neighbour_bound(Relaxation(p, fee, -np.inf, np.inf), np.inf, Clock())
-        assert floor <= values.min() + slack
+        floor = Floor(table.scope, prices, -np.inf, Relaxation(p, fee, -np.inf, np.inf))
+        assert neighbour_floor(floor, np.inf, Clock()).value <= table.scope.idle_cost + values.min() + slack
 
 
 @pytest.mark.parametrize("seed", SEEDS)

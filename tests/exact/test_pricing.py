@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mipool.exact.floors import aimed, erlang_floor, lending_floor, neighbour_floor, searched_floor
+from mipool.exact.floors import aimed, erlang_floor, lending_floor, searched_floor
 from mipool.exact.relaxed.priced import at_prices
 from mipool.exact.search.bellman import screen
 from mipool.exact.search.candidates import find_candidates
@@ -94,6 +94,5 @@ def test_each_rung_keeps_the_floor_below_every_column(seed):
     assert floor.value <= least
     floor = lending_floor(floor, 20, Clock())
     assert floor.value <= least
-    assert neighbour_floor(floor, 1e7, Clock()).value <= least
     for work in (1e5, 1e6, 1e9):
         assert searched_floor(floor, (floor.slack or 1.0) / work, Clock()).value <= least
