@@ -9,7 +9,7 @@ METHODS = ("auto", "exact", "greedy", "cso", "cso-paper")
 PLANT_DELAY, PLANT_COST = 4, 30
 every_method = pytest.mark.parametrize("method", METHODS)
 both_rules = pytest.mark.parametrize("dispatch", ["separate", "with_part"])
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::mipool.InputWarning")
 
 
 def ring(locals=1, *, rate=0.1, lead_time=5, max_wait=0.2, holding=3, repair_time=2, caps=None, **settings):

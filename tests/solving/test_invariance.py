@@ -14,6 +14,7 @@ RATES = ("failure_rate", "rate", "holding_cost", "holding_rate", "worker_cost")
 MONEY = ("cost", "order_cost", "price", "holding_cost", "worker_cost")
 NAMES = ("name", "source", "target", "warehouse", "part", "group")
 HOURS_A_YEAR = 8760
+pytestmark = pytest.mark.filterwarnings("ignore::mipool.InputWarning")
 
 
 def rows_of(records):
