@@ -46,14 +46,17 @@ def search(floors: list[Floor], effort: float, run: Run) -> Iterator[Raised]:
         # No one resource may take so much that the other cores wait for it.
         most = min(effort / 8, WORK_PER_SECOND * run.clock.remaining() / 3)
         task = partial(searched_floor, rate=rate, most_work=most, clock=run.clock)
-        while order and effort > 0 and not run.done():
+        spent, before = 0.0, sum(floor.value for floor in floors)
+        while order and spent < effort and not run.done():
             at_most = np.cumsum([min(floors[r].slack / rate, most) for r in order[:256]])
-            count = max(2, int(np.searchsorted(at_most, 2 * effort)))
+            count = max(2, int(np.searchsorted(at_most, 2 * (effort - spent))))
             batch, order = order[:count], order[count:]
             done = run.spread(task, [floors[r] for r in batch])
-            effort -= sum(floor.work for floor in done)
+            spent += sum(floor.work for floor in done)
             yield dict(zip(batch, done, strict=True))
-        rate /= 3
+        if spent > WORK_PER_SECOND and sum(floor.value for floor in floors) - before < 2 * least_rate * spent:
+            return
+        rate, effort = rate / 3, effort - spent
 
 
 def _worth_searching(floor: Floor, rate: float) -> bool:

@@ -11,7 +11,7 @@ from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import exact_column
 from mipool.exact.relaxed.neighbours import neighbour_bound
 from mipool.exact.relaxed.priced import at_prices
-from mipool.exact.relaxed.relaxation import Relaxation, erlang_relaxation, lending_relaxation
+from mipool.exact.relaxed.relaxation import Relaxation, erlang_relaxation, lending_relaxation, round_work
 from mipool.exact.scope import Scope
 from mipool.exact.search.candidates import SCREEN_WORK, find_candidates, state_counts
 from mipool.exact.search.pool import Pool
@@ -97,7 +97,7 @@ def searched_floor(floor: Floor, rate: float, clock: Clock, most_work: float = n
     found = find_candidates(floor.scope, floor.relaxation, floor.aim - idle, most, clock)
     levels, forecast = np.append(found.bounds, found.level), np.append(0.0, found.work)
     goal = idle + levels[np.argmax(levels - rate * forecast)]
-    work, known = 5e4 + 100.0 * len(levels), Pool()
+    work, known = 5e4 + round_work(found.priced) / 5 + 30.0 * found.stocks.size, Pool()
     # The forecast misses how many hold-backs must be told apart, so approach the goal in steps that pay.
     for share in (0.4, 0.5, 1.0) if goal - floor.value > rate * 2e5 else (1.0,):
         gain = share * (min(goal, floor.aim) - floor.value)

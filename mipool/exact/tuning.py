@@ -18,7 +18,7 @@ from mipool.running.run import Run
 
 _SAMPLE = 120
 _BLENDS = (0.25, 0.45, 0.65, 0.85, 1.0)  # of the way to even prices
-_CUTS = (0.1, 0.2, 0.3, 0.4)  # of the way to none
+_CUTS = (0.1, 0.25, 0.4)  # of the way to none
 
 
 def tuned_prices(instance: Instance, floors: list[Floor], run: Run) -> Floats:
@@ -39,21 +39,17 @@ def tuned_prices(instance: Instance, floors: list[Floor], run: Run) -> Floats:
         weights = np.ones(len(sample))
     room = np.sum([floor.wait for floor in floors], axis=0) - instance.targets
 
-    def value(trial: Floats) -> float:
-        task = partial(_net_floor, prices=trial, clock=run.clock)
-        return float(weights @ run.spread(task, [floors[r] for r in sample]) + trial @ room)
+    def best_of(trials: list[Floats]) -> Floats:
+        """All at once, since one large resource would otherwise leave the other cores idle."""
+        tasks = [(floors[r], trial) for trial in trials for r in sample]
+        nets = np.reshape(run.spread(partial(_net_floor, clock=run.clock), tasks), (len(trials), -1))
+        values = nets @ weights + np.array(trials) @ room
+        # Branch and bound later wins back part of the slack, so a small gain is not worth the move.
+        enough = values.max() - 0.1 * (values.max() - values[0])
+        return trials[0] if run.clock.expired() else trials[int(np.argmax(values >= enough))]
 
-    best, highest = prices, value(prices)
-    for goal, shares in ((lambda _: even, _BLENDS), (np.zeros_like, _CUTS)):
-        start, first = best, highest
-        for share in shares:
-            trial = start + share * (goal(start) - start)
-            reached = value(trial)
-            # Branch and bound later wins back part of the slack, so a small gain is not worth the move.
-            if run.clock.expired() or reached - highest <= 0.1 * abs(reached - first):
-                break
-            best, highest = trial, reached
-    return best
+    blended = best_of([prices, *(prices + share * (even - prices) for share in _BLENDS)])
+    return best_of([blended, *((1 - share) * blended for share in _CUTS)])
 
 
 def repriced(floor: Floor, prices: Floats) -> Floor:
@@ -62,6 +58,9 @@ def repriced(floor: Floor, prices: Floats) -> Floor:
     return replace(erlang_floor(floor.scope, prices), aim=aim, wait=floor.wait, states=floor.states)
 
 
-def _net_floor(floor: Floor, prices: Floats, clock: Clock) -> float:
+def _net_floor(task: tuple[Floor, Floats], clock: Clock) -> float:
     """Less the priced wait of the aim's column. That part is known for all, and would swamp the sample."""
+    floor, prices = task
+    if clock.expired():
+        return 0.0
     return lending_floor(repriced(floor, prices), 20, clock).value - float(prices @ floor.wait)

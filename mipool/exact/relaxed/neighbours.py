@@ -19,13 +19,14 @@ from mipool.problem.arrays import Floats
 from mipool.running.clock import Clock, OutOfTime
 
 _BATCH = 3  # problems solved for each link between two looks at the bound
-_MOST_STOCK = 150  # at a site; a larger problem could not be stopped in time
+_MOST_STATES = 20_000  # a larger problem could not be stopped in time
+_MOST_SPAN = 500  # of a site's range of stock
 
 
 def neighbour_bound(relaxation: Relaxation, effort: float, clock: Clock) -> tuple[float, float]:
     """A floor under the priced cost of the relaxation's columns, and the work that it took."""
     p = relaxation.priced
-    if relaxation.fee is None or p.high[: p.homes].max() > _MOST_STOCK:
+    if relaxation.fee is None or (p.high - p.low)[: p.homes].max(initial=0) > _MOST_SPAN:
         return -np.inf, 0.0
     site, _, rest = relaxation.tables()
     spans = (p.high - p.low + 1)[: p.homes]
@@ -37,7 +38,7 @@ def neighbour_bound(relaxation: Relaxation, effort: float, clock: Clock) -> tupl
         while paths.links and work < effort:
             value, price = _highest(paths, beyond, float(p.holding.max()))
             best, spent = max(best, value), paths.refine(price, clock)
-            work += spent + 5e4 * p.homes + 60.0 * sum(link.drain.size for link in paths.links)
+            work += spent + 5e4 * p.homes + 15.0 * sum(link.drain.size for link in paths.links)
             if not spent:
                 break
     return min(best, relaxation.ceiling), work
@@ -59,12 +60,14 @@ class _Link:
         p, step = self._p, 1 + int(self._p.low[self.borrower] + a) // 16
         top = min(len(self.drain) - 1, -(-a // step) * step)
         theirs, stock = int(p.low[self.borrower] + top), int(p.low[self.lender] + b)
+        self.solved[a : top + 1, b] = True
+        if (theirs + 1) * (stock + 1) > _MOST_STATES:
+            return 0.0
         grown = np.pad(self._v, [(0, theirs), (0, stock)], mode="edge")
         self._v = grown[: theirs + 1, : stock + 1].copy()
         income, sweeps = most_earned_when_asked(p, *self._problem, self._v)
         lost = p.holding[self.lender] * stock - income - self._table[b]
         self.drain[: top + 1, b] = np.maximum(self.drain[: top + 1, b], lost)
-        self.solved[a : top + 1, b] = True
         return 3e4 + sweeps * self._v.size * (2 + len(p.rate) / 4)
 
 

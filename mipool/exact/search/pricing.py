@@ -100,6 +100,7 @@ class _Lister:
     def _settle(self, rows: Ints, guess: Guess) -> None:
         """Discard these candidates together if one box around them allows, and else in halves."""
         stocks, states = self.stocks[rows], self.search.candidates.states[rows].sum()
+        self._spend(CALL_WORK + 3.0 * stocks.size)
         if len(rows) <= 3 or states < 5000:
             self._each(self._boxes(stocks, stocks), guess, rows)
             return
@@ -119,7 +120,7 @@ class _Lister:
         distance = away**2 @ (1 / (self.centre + 1.0)) + 2 * away.sum(axis=1) ** 2 / (self.centre.sum() + 1)
         needed = self.level + _BOX_LOSS * (core.holding @ spans)
         for stock in stocks[[int(np.argmin(distance)), 0]]:
-            self._spend(2 * CALL_WORK)
+            self._spend(CALL_WORK + 50.0 * len(stock) ** 2)
             shares = approximate_shares(core, stock, core.min_hold)
             if core.holding @ stock + core.rate @ (shares * self.priced.unit).sum(axis=1) < needed:
                 return False
