@@ -1,6 +1,6 @@
-"""Whole commands, start-up included: python -m tests.benchmarks.solving PART [PATH/TO/raf-5000]
+"""Whole commands, start-up included: python -m tests.benchmarks.solving PART [ARGUMENTS]
 
-PART is small, catalogue, growth, wide or table5.
+PART is small, table5, catalogue or growth with the path of raf-5000, or wide with seeds.
 """
 
 import json
@@ -69,10 +69,12 @@ def growth(folder, path):
     row("Every tenth part of `raf-5000`", *run("solve", folder / "tenth.json"))
 
 
-def wide(folder):
+def wide(folder, *seeds):
     header()
-    mipool.write_instance(mipool.generate(7, locals=30, parts=500, workers=True), folder / "wide.json")
-    row("30 locals, 500 parts and workers", *run("solve", folder / "wide.json"))
+    for seed in map(int, seeds):
+        instance = mipool.generate(seed, locals=30, parts=500, workers=True, pooling="partial")
+        mipool.write_instance(instance, folder / "wide.json")
+        row(f"30 locals, 500 parts and workers, seed {seed}", *run("solve", folder / "wide.json"))
 
 
 def table5(_):
