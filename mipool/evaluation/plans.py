@@ -1,6 +1,9 @@
 """Pricing a whole plan."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from mipool.evaluation.approximate import approximate_shares
 from mipool.evaluation.chain import ChainTooLarge, chain_states, exact_shares
@@ -11,7 +14,7 @@ from mipool.problem.errors import InputError
 from mipool.problem.evaluation import Evaluation
 from mipool.problem.instance import Instance
 from mipool.problem.plan import as_plan, to_levels
-from mipool.problem.resource import Resource
+from mipool.problem.resource import Column, Resource
 from mipool.running.clock import Clock
 
 EVALUATORS = ("auto", "exact", "approximate")
@@ -41,6 +44,13 @@ def evaluate(instance: Instance, plan: Any, evaluator: str = "auto") -> Evaluati
 def evaluate_exactly(instance: Instance, stock: Ints, hold_back: Ints, clock: Clock) -> Evaluation:
     """Raises `ChainTooLarge` or `OutOfTime`."""
     return _evaluate(instance, stock, hold_back, set(range(len(stock))), clock, fall_back=False)
+
+
+def evaluate_columns(instance: Instance, columns: Sequence[Column], clock: Clock) -> Evaluation:
+    """`evaluate_exactly`, for one column of each resource."""
+    stock = np.array([column.stock for column in columns])
+    hold_back = np.array([column.hold_back for column in columns])
+    return evaluate_exactly(instance, stock, hold_back, clock)
 
 
 def _evaluate(

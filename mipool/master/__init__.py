@@ -1,1 +1,1 @@
-"""Choosing among columns that are already known, with HiGHS."""
+"""The LP over columns that are already known, and the guards on HiGHS."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mipool.evaluation.chain import ChainTooLarge
-from mipool.evaluation.plans import evaluate_exactly
+from mipool.evaluation.plans import evaluate_columns
 from mipool.exact import reach
 from mipool.exact.ladder import transport_bound
 from mipool.exact.milp.selection import select, useful
@@ -37,9 +37,7 @@ def settle_feasibility(instance: Instance, run: Run, *, keep_plan: bool) -> None
             selection = select(parts, lists, None, run.clock, nodes=10_000)
             run.ledger.infeasible = selection.bound == np.inf
             if selection.columns and keep_plan and parts is instance:
-                stock = np.array([column.stock for column in selection.columns])
-                hold_back = np.array([column.hold_back for column in selection.columns])
-                run.ledger.offer(evaluate_exactly(instance, stock, hold_back, run.clock))
+                run.ledger.offer(evaluate_columns(instance, selection.columns, run.clock))
     if parts is not instance and not (keep_plan or run.done()):  # else the exact method follows
         run.ledger.infeasible = with_part.has_no_plan(instance, run)
 

@@ -56,11 +56,8 @@ def exact(
 
 
 def bounds_only(instance: Instance, run: Run) -> None:
-    """A plan is needed only for the top rung, which a large instance does not reach."""
-    if _is_small(instance):
-        run_heuristic("quick", instance, run.share(0.5))
-    else:
-        run_heuristic("prices", instance, run.share(0.5))
+    """The ladder, with no more of the heuristics than it needs."""
+    run_heuristic(_for_bounds(instance), instance, run.share(0.5))
     if run.ledger.best is None:
         settle_feasibility(instance, run, keep_plan=_is_small(instance))
     ladder = _ladder(instance, run)
@@ -72,11 +69,14 @@ def _is_small(instance: Instance) -> bool:
     return len(instance.network.streams) <= 5 and len(instance.resources) <= 100
 
 
+def _for_bounds(instance: Instance) -> str:
+    """A plan is needed only for the top rung, which a large instance does not reach."""
+    return "quick" if _is_small(instance) else "prices"
+
+
 def _ladder(instance: Instance, run: Run) -> Ladder:
     if instance.dispatch == "with_part":
-        return WithPartLadder(
-            instance, run, partial(run_heuristic, "quick" if _is_small(instance) else "prices")
-        )
+        return WithPartLadder(instance, run, partial(run_heuristic, _for_bounds(instance)))
     return Ladder(instance, run)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mipool.evaluation.plans import evaluate_exactly
+from mipool.evaluation.plans import evaluate_columns
 from mipool.exact.scope import Scope
 from mipool.problem.instance import Instance
 from mipool.problem.resource import Column
@@ -25,9 +25,7 @@ class Incumbent:
             return
         self.columns, self.ceiling = columns, cost
         if self._ledger.best is None or cost < self._ledger.best.cost_ceiling:
-            stock = np.array([column.stock for column in columns])
-            hold_back = np.array([column.hold_back for column in columns])
-            self._ledger.offer(evaluate_exactly(self._instance, stock, hold_back, Clock()))
+            self._ledger.offer(evaluate_columns(self._instance, columns, Clock()))
 
     def reached_by(self, bound: float) -> bool:
         """Whether nothing that costs ``bound`` or more is worth looking for."""
